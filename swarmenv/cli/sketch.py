@@ -37,8 +37,8 @@ def build(
     as_json: JsonFlag = False,
 ) -> None:
     """Build a sketch, and say what was found, used and skipped."""
+    from swarmenv.annotations.report import Report
     from swarmenv.sketch.build import build_with_report
-    from swarmenv.sketch.report import Report
 
     if output.is_dir():
         raise ValueError(f"cannot write {output}: it is a folder")

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from swarmenv.sketch import limits
-from swarmenv.sketch.entries import Entry
-from swarmenv.sketch.text import read_text
+from swarmenv.annotations import limits
+from swarmenv.annotations.entries import Entry
+from swarmenv.annotations.text import read_text
 
 FORMAT_VERSION = 1
 _PATTERNS = {

@@ -1,27 +1,16 @@
 """From annotation files to a sketch."""
 
-import os
-import re
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
+from swarmenv.annotations.boxes import Boxes
+from swarmenv.annotations.dataset import StrPath, Track, read_dataset
+from swarmenv.annotations.report import Report
 from swarmenv.sketch import tokens
-from swarmenv.sketch.boxes import Collector
 from swarmenv.sketch.core import Sketch, Source
-from swarmenv.sketch.detect import detect
-from swarmenv.sketch.readers import READERS, visdrone
-from swarmenv.sketch.readers.base import Context
-from swarmenv.sketch.report import Report
-from swarmenv.sketch.size_table import parse_size, read_size_table
-from swarmenv.sketch.sizes import Sizes
-from swarmenv.sketch.tree import Tree
 
-StrPath = str | os.PathLike[str]
-Track = Callable[[Sequence[Any], str], Iterable[Any]]
 _CROWDED = 0.5
 
 
@@ -65,41 +54,16 @@ def build_with_report(
     track: Track = lambda items, description: items,
 ) -> Sketch:
     """`build_sketch`, which also fills in `report` and loops over the files through `track`."""
-    inputs = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    if format is not None and format.lower() not in READERS:
-        raise ValueError(f"unknown format {format!r}; choose {', '.join(READERS)}")
-    if family is not None and not re.fullmatch(r"[\w.-]{1,40}", family):
-        raise ValueError(
-            f"a family is visdrone, uavswarm, generic or another single word, not {family!r:.60}"
-        )
-    default = None if image_size is None else parse_size(image_size)
-    table = {} if image_sizes is None else read_size_table(image_sizes)
-
-    totals: defaultdict[tuple[str, str, str], Any] = defaultdict(lambda: np.zeros(3, int))
-    with Tree(report) as tree:
-        tree.add(inputs)
-        context = Context(tree, report)
-        collector = Collector(Sizes(tree, table, default), report, family and family.lower())
-        table_path = image_sizes and os.path.abspath(os.path.expanduser(image_sizes)).replace(os.sep, "/")
-        entries = [entry for entry in tree.entries.values() if entry.path != table_path]
-        files = detect(
-            track(entries, "Detecting formats"), context, READERS[format.lower()] if format else None
-        )
-        for entry, reader in track(files, "Reading annotations"):
-            with report.guard(entry.shown):
-                used_family, images, records = collector.add(entry, reader.name, reader.read(entry, context))
-                if images:
-                    totals[entry.source, reader.name, used_family] += (1, images, records)
-    groups = collector.families()
-    if not groups:
-        raise ValueError(_nothing_usable(report))
-    sources = tuple(Source(*key, *counts.tolist()) for key, counts in sorted(totals.items()))
+    groups, totals = read_dataset(
+        paths, report, format, family, image_sizes, image_size, tokens.track_buckets, track
+    )
+    sources = tuple(Source(*key, *counts) for key, counts in totals.items())
     sketch = _assemble(groups, sources)
-    _advise(report, groups, sketch)
+    _advise(report, sketch)
     return sketch
 
 
-def _assemble(groups: list[tokens.Boxes], sources: tuple[Source, ...]) -> Sketch:
+def _assemble(groups: list[Boxes], sources: tuple[Source, ...]) -> Sketch:
     found, counts = zip(*map(tokens.tokenize, groups), strict=True)
     distinct = set().union(*found)
     return Sketch(
@@ -114,32 +78,10 @@ def _assemble(groups: list[tokens.Boxes], sources: tuple[Source, ...]) -> Sketch
     )
 
 
-def _nothing_usable(report: Report) -> str:
-    skips = [f"{s['count']:,} × {s['unit']}: {s['reason']} (first: {s['example']})" for s in report.skips()]
-    found = f"no usable boxes in {report.files:,} file{'' if report.files == 1 else 's'}"
-    return f"{found}; skipped {'; '.join(skips)}" if skips else found
-
-
-def _advise(report: Report, groups: list[tokens.Boxes], sketch: Sketch) -> None:
-    """Add the classes, notes and warnings to the report."""
-    for boxes in groups:
-        counts = {boxes.class_names[kind]: int(n) for kind, n in enumerate(np.bincount(boxes.kind)) if n}
-        report.classes.update(counts)
-        if boxes.family == "generic" and counts.keys() >= set(visdrone.CLASSES):
-            report.note("These are VisDrone's classes: --family visdrone gives them VisDrone's tokens.")
-        if boxes.family == "visdrone" and (foreign := sorted(counts.keys() - set(visdrone.CLASSES))):
-            report.warnings.append(f"classes that VisDrone does not have: {', '.join(foreign):.200}")
+def _advise(report: Report, sketch: Sketch) -> None:
+    """Warn of a fill that makes the sketch a poor one."""
     if sketch.fill > _CROWDED:
         report.warnings.append(
             f"the sketch is {sketch.fill:.0%} full, above {_CROWDED:.0%}: it tells datasets apart less well; "
             "build it from fewer annotations"
         )
-    for skip in report.skips():
-        if skip["reason"] == "malformed":
-            report.warnings.append(
-                f"malformed {skip['unit']}s skipped: {skip['count']:,}; first: {skip['example']}"
-            )
-        elif skip["reason"] == "outside the image" and skip["count"] > sketch.records / 20:
-            report.warnings.append(
-                f"{skip['count']:,} boxes lie outside their image: are the image sizes right?"
-            )

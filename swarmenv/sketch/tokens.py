@@ -2,11 +2,11 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from swarmenv.annotations.boxes import TOLERANCE, Boxes, Ints
 from swarmenv.sketch.core import N_BITS, PRIOR_SIDE
 
 HASHES = 4
@@ -15,8 +15,6 @@ TRACKED_GRID = 256  # finer, as a track repeats nearly the same box frame after 
 TRACK_BUCKETS = 8
 PAIRED_BOXES = 8
 SIZE_EDGES = 2.0 ** np.arange(-8, -1)
-# A value this little under an edge counts as on it, so fractions with six decimals land where pixels do.
-TOLERANCE = 1e-6
 PARAMETERS = {
     "tokenizer": 1,
     "bits": N_BITS,
@@ -27,23 +25,6 @@ PARAMETERS = {
     "track_buckets": TRACK_BUCKETS,
     "paired_boxes": PAIRED_BOXES,
 }
-
-Ints = NDArray[np.integer]
-
-
-@dataclass
-class Boxes:
-    """A family's boxes, one a row. `corners` is left, top, right, bottom in the unit square."""
-
-    family: str
-    tracked: bool
-    corners: NDArray[np.float64]
-    image: Ints
-    kind: Ints
-    class_names: list[str]
-    occlusion: Ints
-    bucket: Ints
-    image_size: Ints
 
 
 def _cells(corners: NDArray[np.float64], side: int) -> tuple[Ints, Ints]:

@@ -2,8 +2,8 @@
 
 import json
 
-from sketch import samples
-from sketch.samples import invent, put
+from annotations import samples
+from annotations.samples import invent, put
 from swarmenv.sketch import build_sketch
 
 

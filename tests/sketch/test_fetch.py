@@ -10,8 +10,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from sketch import samples
-from sketch.samples import invent, put
+from annotations import samples
+from annotations.samples import invent, put
 from swarmenv.sketch import build_sketch
 
 MANIFEST_1 = Path(__file__).with_name("manifest1.json")

@@ -16,8 +16,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sketch import samples
-from sketch.samples import Box, put
+from annotations import samples
+from annotations.samples import Box, put
 from swarmenv.sketch import BUNDLED, Sketch, build_sketch, load_sketch
 from swarmenv.sketch.core import decode
 
@@ -134,4 +134,4 @@ def test_bundled_sketches():
 def test_loading_imports_no_reader():
     code = "import sys, swarmenv.sketch as s; s.load_sketch('default'); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert not loaded & {"swarmenv.sketch.readers", "PIL", "yaml", "rich", "torch", "pygame"}
+    assert not loaded & {"swarmenv.annotations.readers", "PIL", "yaml", "rich", "torch", "pygame"}

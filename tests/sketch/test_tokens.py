@@ -12,8 +12,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from sketch import samples
-from sketch.samples import NAMES, SIZE, Box, invent
+from annotations import samples
+from annotations.samples import NAMES, SIZE, Box, invent
 from swarmenv.sketch import build_sketch
 
 

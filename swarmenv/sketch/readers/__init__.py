@@ -1,9 +1,3 @@
-"""The annotation formats."""
+"""The released path of `swarmenv.annotations.readers`."""
 
-from swarmenv.sketch.readers import coco, mot, visdrone, voc, yolo
-
-# Richest first: where two formats describe the same image, the earlier one is used.
-READERS = {
-    reader.name: reader
-    for reader in (visdrone.DET, visdrone.VIDEO, mot.READER, coco.READER, voc.READER, yolo.READER)
-}
+from swarmenv.annotations.readers import READERS as READERS

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from sketch import samples
-from sketch.samples import SIZE, Box, invent, picture, put
+from annotations import samples
+from annotations.samples import SIZE, Box, invent, picture, put
 from swarmenv.sketch import build_sketch
 
 SCENE = invent()

@@ -7,12 +7,12 @@ from typing import Any
 
 import yaml
 
-from swarmenv.sketch import limits
-from swarmenv.sketch.entries import Entry, fold
-from swarmenv.sketch.readers.base import Context, Image, Labels, Reader, class_name
-from swarmenv.sketch.readers.table import read_rows, wrong_width
-from swarmenv.sketch.report import MalformedError
-from swarmenv.sketch.text import read_text, to_whole
+from swarmenv.annotations import limits
+from swarmenv.annotations.entries import Entry, fold
+from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name
+from swarmenv.annotations.readers.table import read_rows, wrong_width
+from swarmenv.annotations.report import MalformedError
+from swarmenv.annotations.text import read_text, to_whole
 
 _NAME_LISTS = ("classes.txt", "classes.names", "obj.names")
 _COLUMNS = ("class", "x centre", "y centre", "width", "height")

@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from swarmenv.sketch import limits
-from swarmenv.sketch.entries import Entry, fold, member_parts, open_archive
-from swarmenv.sketch.report import Report
+from swarmenv.annotations import limits
+from swarmenv.annotations.entries import Entry, fold, member_parts, open_archive
+from swarmenv.annotations.report import Report
 
 
 @dataclass

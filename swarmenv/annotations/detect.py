@@ -7,12 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
-from swarmenv.sketch.entries import IMAGE_SUFFIXES, TABLE_SUFFIXES, Entry, fold
-from swarmenv.sketch.readers import READERS, mot
-from swarmenv.sketch.readers.base import Context, Reader
-from swarmenv.sketch.readers.table import HEAD_LINES, header_index, parse_numbers
-from swarmenv.sketch.report import MalformedError, UnusedFileError
-from swarmenv.sketch.text import is_number, read_lines, split_fields
+from swarmenv.annotations.entries import IMAGE_SUFFIXES, TABLE_SUFFIXES, Entry, fold
+from swarmenv.annotations.readers import READERS, mot
+from swarmenv.annotations.readers.base import Context, Reader
+from swarmenv.annotations.readers.table import HEAD_LINES, header_index, parse_numbers
+from swarmenv.annotations.report import MalformedError, UnusedFileError
+from swarmenv.annotations.text import is_number, read_lines, split_fields
 
 _PROSE = re.compile(r"(read_?me|licen[cs]e|copying|notice|changelog|requirements|classes)([ ._-]\D*)?")
 _REASONS = {

@@ -8,9 +8,10 @@ import zipfile
 
 import pytest
 
-from sketch import samples
-from sketch.samples import SIZE, Box, invent, put
-from swarmenv.sketch import build_sketch, limits
+from annotations import samples
+from annotations.samples import SIZE, Box, invent, put
+from swarmenv.annotations import limits
+from swarmenv.sketch import build_sketch
 
 ROWS = {
     "visdrone": "10,10,20,20,1,4,0,0",

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import PIL.Image
 
-from swarmenv.sketch.entries import IMAGE_SUFFIXES, Entry, fold, image_key
-from swarmenv.sketch.readers import mot
-from swarmenv.sketch.readers.base import Image, Size
-from swarmenv.sketch.tree import Listing, Tree
+from swarmenv.annotations.entries import IMAGE_SUFFIXES, Entry, fold, image_key
+from swarmenv.annotations.readers import mot
+from swarmenv.annotations.readers.base import Image, Size
+from swarmenv.annotations.tree import Listing, Tree
 
 _PICTURE_FOLDERS = ("images", "jpegimages")
 _PICTURE_FORMATS = ("JPEG", "PNG", "BMP", "TIFF", "GIF")

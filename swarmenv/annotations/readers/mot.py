@@ -4,13 +4,13 @@ import configparser
 import posixpath
 from collections.abc import Sequence
 
-from swarmenv.sketch import limits
-from swarmenv.sketch.entries import Entry, fold
-from swarmenv.sketch.readers.base import Context, Image, Labels, Reader, Size, stated_size
-from swarmenv.sketch.readers.table import read_rows, wrong_width
-from swarmenv.sketch.report import MalformedError
-from swarmenv.sketch.text import read_text, to_number, to_whole
-from swarmenv.sketch.tree import Tree
+from swarmenv.annotations import limits
+from swarmenv.annotations.entries import Entry, fold
+from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, Size, stated_size
+from swarmenv.annotations.readers.table import read_rows, wrong_width
+from swarmenv.annotations.report import MalformedError
+from swarmenv.annotations.text import read_text, to_number, to_whole
+from swarmenv.annotations.tree import Tree
 
 _COLUMNS = ("frame", "id", "left", "top", "width", "height", "score")
 _ROLES = ("gt", "det")

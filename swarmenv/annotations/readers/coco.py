@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv.sketch import limits
-from swarmenv.sketch.entries import Entry
-from swarmenv.sketch.readers.base import Context, Image, Labels, Reader, class_name, stated_size
-from swarmenv.sketch.report import MalformedError, UnusedFileError
-from swarmenv.sketch.text import read_text, to_number
+from swarmenv.annotations import limits
+from swarmenv.annotations.entries import Entry
+from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name, stated_size
+from swarmenv.annotations.report import MalformedError, UnusedFileError
+from swarmenv.annotations.text import read_text, to_number
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _GAP = re.compile(r"[\s,]*")

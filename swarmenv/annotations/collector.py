@@ -1,27 +1,32 @@
 """Turns what the readers found into clean boxes: in the unit square, clipped, and each only once."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from swarmenv.sketch import tokens
-from swarmenv.sketch.entries import Entry
-from swarmenv.sketch.readers import visdrone
-from swarmenv.sketch.readers.base import Labels
-from swarmenv.sketch.repeats import Repeats
-from swarmenv.sketch.report import Report
-from swarmenv.sketch.sizes import Sizes
+from swarmenv.annotations.boxes import TOLERANCE, Boxes, Ints
+from swarmenv.annotations.entries import Entry
+from swarmenv.annotations.readers import visdrone
+from swarmenv.annotations.readers.base import Labels
+from swarmenv.annotations.repeats import Repeats
+from swarmenv.annotations.report import Report
+from swarmenv.annotations.sizes import Sizes
 
 _IGNORED = {"ignored", "ignored-region", "ignored-regions", "dontcare"}
 _VISDRONE_NUMBERS = {f"#{number}": name for number, name in enumerate((*visdrone.CLASSES, "others"))}
 
 
+Buckets = Callable[[NDArray[np.float64], Ints], Ints]
+"""Gives each box of a file a number for its track, from the corners and the track ids."""
+
+
 class Collector:
     """Gathers the boxes of a build by family, and accounts for those that it leaves out."""
 
-    def __init__(self, sizes: Sizes, report: Report, family: str | None) -> None:
-        self.sizes, self.report, self.family = sizes, report, family
+    def __init__(self, sizes: Sizes, report: Report, family: str | None, buckets: Buckets) -> None:
+        self.sizes, self.report, self.family, self.buckets = sizes, report, family, buckets
         self.images = 0
         self._classes: dict[str, int] = {}
         self._parts: defaultdict[tuple[str, bool], list[tuple[NDArray[np.float64], NDArray[np.int32]]]]
@@ -42,13 +47,13 @@ class Collector:
         corners = raw.clip(0, 1) + 0.0  # no negative zero, which would compare as other bytes
         ignored = kind < 0
         empty = ~ignored & (rows[:, 3:5] == 0).any(axis=1)
-        outside = ~ignored & ~empty & (corners[:, 2:] - corners[:, :2] < tokens.TOLERANCE).any(axis=1)
+        outside = ~ignored & ~empty & (corners[:, 2:] - corners[:, :2] < TOLERANCE).any(axis=1)
         usable = ~(ignored | empty | outside)
-        clipped = (np.abs(raw - corners) > tokens.TOLERANCE).any(axis=1)[usable]
+        clipped = (np.abs(raw - corners) > TOLERANCE).any(axis=1)[usable]
 
         corners, image, track = corners[usable], image[usable], track[usable]
         traits = np.column_stack([kind[usable], occlusion[usable], size[image]])
-        bucket = tokens.track_buckets(corners, track) if tracked else np.zeros_like(track)
+        bucket = self.buckets(corners, track) if tracked else np.zeros_like(track)
         new = self._new_images(entry, format, labels, image, corners, traits)
         keep = new[image]
         if not new.any():
@@ -67,7 +72,7 @@ class Collector:
             self.report.skip("box", reason, entry.shown, int(count))
         return family, int(new.sum()), int(keep.sum())
 
-    def families(self) -> list[tokens.Boxes]:
+    def families(self) -> list[Boxes]:
         """The boxes gathered, in groups that are tokenized alike."""
         groups = []
         for (family, tracked), parts in self._parts.items():
@@ -76,7 +81,7 @@ class Collector:
                 image, bucket, kind, occlusion = table[:, :4].T
                 names = list(self._classes)
                 boxes = (corners, image, kind, names, occlusion, bucket, table[:, 4:])
-                groups.append(tokens.Boxes(family, tracked, *boxes))
+                groups.append(Boxes(family, tracked, *boxes))
         return groups
 
     def _class(self, name: str, family: str) -> int:

@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Sequence
 
-from swarmenv.sketch.entries import Entry, image_key
-from swarmenv.sketch.readers.base import Size
-from swarmenv.sketch.report import MalformedError
-from swarmenv.sketch.text import UNDECODED, is_number, read_lines, split_fields, to_size
+from swarmenv.annotations.entries import Entry, image_key
+from swarmenv.annotations.readers.base import Size
+from swarmenv.annotations.report import MalformedError
+from swarmenv.annotations.text import UNDECODED, is_number, read_lines, split_fields, to_size
 
 _NAME_COLUMNS = ("stem", "filename", "file", "name", "image", "path", "sequence")
 

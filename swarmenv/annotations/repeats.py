@@ -6,8 +6,8 @@ from collections.abc import Hashable
 import numpy as np
 from numpy.typing import NDArray
 
-from swarmenv.sketch.entries import fold, image_key
-from swarmenv.sketch.readers.base import Image
+from swarmenv.annotations.entries import fold, image_key
+from swarmenv.annotations.readers.base import Image
 
 _TOLERANCE = 0.005  # of the image's side: room for a converter's rounding and off-by-one corners
 _SAMPLE = 32

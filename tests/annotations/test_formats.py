@@ -6,8 +6,8 @@ import zipfile
 
 import pytest
 
-from sketch import samples
-from sketch.samples import NAMES, SIZE, Box, invent, put
+from annotations import samples
+from annotations.samples import NAMES, SIZE, Box, invent, put
 from swarmenv.sketch import build_sketch
 
 SCENE = invent()

@@ -1,0 +1,99 @@
+"""Reads everything under some paths: finds the files, detects their formats and gathers their boxes."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmenv.annotations.boxes import Boxes
+from swarmenv.annotations.collector import Buckets, Collector
+from swarmenv.annotations.detect import detect
+from swarmenv.annotations.readers import READERS, visdrone
+from swarmenv.annotations.readers.base import Context
+from swarmenv.annotations.report import Report
+from swarmenv.annotations.size_table import parse_size, read_size_table
+from swarmenv.annotations.sizes import Sizes
+from swarmenv.annotations.tree import Tree
+
+StrPath = str | os.PathLike[str]
+Track = Callable[[Sequence[Any], str], Iterable[Any]]
+
+
+class Dataset(NamedTuple):
+    """The boxes by family, and the files, images and boxes that each (input, format, family) gave."""
+
+    groups: list[Boxes]
+    totals: dict[tuple[str, str, str], list[int]]
+
+
+def read_dataset(
+    paths: StrPath | Iterable[StrPath],
+    report: Report,
+    format: str | None,
+    family: str | None,
+    image_sizes: StrPath | None,
+    image_size: str | tuple[int, int] | None,
+    buckets: Buckets,
+    track: Track,
+) -> Dataset:
+    """Read the annotations, with the options of `build_sketch`, and account for the rest in `report`."""
+    inputs = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if format is not None and format.lower() not in READERS:
+        raise ValueError(f"unknown format {format!r}; choose {', '.join(READERS)}")
+    if family is not None and not re.fullmatch(r"[\w.-]{1,40}", family):
+        raise ValueError(
+            f"a family is visdrone, uavswarm, generic or another single word, not {family!r:.60}"
+        )
+    default = None if image_size is None else parse_size(image_size)
+    table = {} if image_sizes is None else read_size_table(image_sizes)
+
+    totals: defaultdict[tuple[str, str, str], Any] = defaultdict(lambda: np.zeros(3, int))
+    with Tree(report) as tree:
+        tree.add(inputs)
+        context = Context(tree, report)
+        collector = Collector(Sizes(tree, table, default), report, family and family.lower(), buckets)
+        table_path = image_sizes and os.path.abspath(os.path.expanduser(image_sizes)).replace(os.sep, "/")
+        entries = [entry for entry in tree.entries.values() if entry.path != table_path]
+        files = detect(
+            track(entries, "Detecting formats"), context, READERS[format.lower()] if format else None
+        )
+        for entry, reader in track(files, "Reading annotations"):
+            with report.guard(entry.shown):
+                used_family, images, records = collector.add(entry, reader.name, reader.read(entry, context))
+                if images:
+                    totals[entry.source, reader.name, used_family] += (1, images, records)
+    groups = collector.families()
+    if not groups:
+        raise ValueError(_nothing_usable(report))
+    _advise(report, groups)
+    return Dataset(groups, {key: counts.tolist() for key, counts in sorted(totals.items())})
+
+
+def _nothing_usable(report: Report) -> str:
+    skips = [f"{s['count']:,} × {s['unit']}: {s['reason']} (first: {s['example']})" for s in report.skips()]
+    found = f"no usable boxes in {report.files:,} file{'' if report.files == 1 else 's'}"
+    return f"{found}; skipped {'; '.join(skips)}" if skips else found
+
+
+def _advise(report: Report, groups: list[Boxes]) -> None:
+    """Add the classes, notes and warnings to the report."""
+    records = sum(len(boxes.corners) for boxes in groups)
+    for boxes in groups:
+        counts = {boxes.class_names[kind]: int(n) for kind, n in enumerate(np.bincount(boxes.kind)) if n}
+        report.classes.update(counts)
+        if boxes.family == "generic" and counts.keys() >= set(visdrone.CLASSES):
+            report.note("These are VisDrone's classes: --family visdrone gives them VisDrone's tokens.")
+        if boxes.family == "visdrone" and (foreign := sorted(counts.keys() - set(visdrone.CLASSES))):
+            report.warnings.append(f"classes that VisDrone does not have: {', '.join(foreign):.200}")
+    for skip in report.skips():
+        if skip["reason"] == "malformed":
+            report.warnings.append(
+                f"malformed {skip['unit']}s skipped: {skip['count']:,}; first: {skip['example']}"
+            )
+        elif skip["reason"] == "outside the image" and skip["count"] > records / 20:
+            report.warnings.append(
+                f"{skip['count']:,} boxes lie outside their image: are the image sizes right?"
+            )

@@ -1,0 +1,75 @@
+"""The account that a build gives of what it did not use, and the two ways in which a file can fail."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+
+class MalformedError(ValueError):
+    """A row or a file is broken. This stops a build, unless it skips bad input."""
+
+
+class UnusedFileError(ValueError):
+    """A file is sound but holds no annotations. The message is the reason shown for skipping it."""
+
+
+@dataclass
+class Report:
+    """Counts by unit (file, folder, image, row, box) and reason, each with its first example."""
+
+    skip_bad: bool = False
+    files: int = 0
+    clipped: int = 0
+    classes: Counter[str] = field(default_factory=Counter)
+    sizes: Counter[str] = field(default_factory=Counter)
+    skipped: Counter[tuple[str, str]] = field(default_factory=Counter)
+    examples: dict[tuple[str, str], str] = field(default_factory=dict)
+    notes: dict[str, None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def skip(self, unit: str, reason: str, where: str, count: int = 1) -> None:
+        """Count something that is left out."""
+        if count:
+            self.skipped[unit, reason] += count
+            self.examples.setdefault((unit, reason), where)
+
+    def note(self, text: str) -> None:
+        """Tell the user something, once."""
+        self.notes[text] = None
+
+    def bad(self, unit: str, message: str) -> None:
+        """Stop at a malformed row or file, or count it if bad input is skipped."""
+        if not self.skip_bad:
+            raise ValueError(f"{message} (--skip-bad skips such a {unit})") from None
+        self.skip(unit, "malformed", message)
+
+    @contextmanager
+    def guard(self, file: str) -> Iterator[None]:
+        """Account for a file that proves unused or malformed inside the block."""
+        try:
+            yield
+        except UnusedFileError as reason:
+            self.skip("file", str(reason), file)
+        except MalformedError as error:
+            self.bad("file", str(error))
+
+    def skips(self) -> list[dict[str, Any]]:
+        """One entry for each reason to leave something out."""
+        return [
+            {"unit": unit, "reason": reason, "count": count, "example": self.examples[unit, reason]}
+            for (unit, reason), count in sorted(self.skipped.items())
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """The whole account, ready for JSON."""
+        return {
+            "files_found": self.files,
+            "clipped": self.clipped,
+            "classes": dict(self.classes.most_common()),
+            "image_sizes": dict(self.sizes),
+            "skipped": self.skips(),
+            "notes": list(self.notes),
+            "warnings": self.warnings,
+        }

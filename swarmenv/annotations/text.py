@@ -1,0 +1,158 @@
+"""The one place where bytes become text, lines and fields."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from swarmenv.annotations import limits
+from swarmenv.annotations.entries import Entry
+from swarmenv.annotations.report import MalformedError
+
+UNDECODED = "\ufffd"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
+_PADDING = " \t\r\n\xa0\ufeff\u200b\x1a"
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_POINT_THOUSANDS = re.compile(r"[1-9]\.\d{3}")
+_REMARK = re.compile(r"#+(\s|$)|sep=.?$")  # not #N/A or #DIV/0!, which stand where a number should
+_SPACE_BETWEEN = re.compile(r"[\d.]\s+[-+.\d]")
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if len(head) > 1 and (head[0] == 0) != (head[1] == 0):
+        return "utf-16-le" if head[0] else "utf-16-be"
+    declared = _XML_ENCODING.match(head)
+    # A declaration that reads as ASCII is not in UTF-16 or UTF-32, whatever it says.
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8"
+
+
+def read_text(entry: Entry, limit: int) -> str:
+    """A whole file. Bytes that do not decode become `UNDECODED`, and matter only in a value that is used."""
+    limits.check_size(entry.shown, entry.size, limit)
+    with entry.open() as file:
+        data = file.read(entry.size + 1)
+    encoding = _encoding(data[:256])
+    try:
+        return data.decode(encoding, "replace").strip("\ufeff\x1a")
+    except (LookupError, ValueError):
+        raise MalformedError(
+            f"{entry.shown}, line 1: unknown encoding {encoding!r}; save it as UTF-8"
+        ) from None
+
+
+def read_lines(entry: Entry, limit: int = limits.TABLE_BYTES) -> Iterator[tuple[int, str]]:
+    """Numbered, trimmed lines, without blank ones, `# comments` and a spreadsheet's `sep=`."""
+    limits.check_size(entry.shown, entry.size, limit)
+    with entry.open() as file:
+        encoding = _encoding(file.read(4))
+        file.seek(0)
+        text = io.TextIOWrapper(file, encoding, "replace")
+        first, tail = 1, ""
+        while True:
+            block = text.read(2**16)
+            lines = (tail + block).split("\n")
+            if len(lines[0]) > limits.LINE_CHARS:  # the others began in this block, so are shorter
+                raise limits.LimitError(
+                    f"{entry.shown}, line {first}: longer than the limit of {limits.LINE_CHARS:,} characters"
+                )
+            tail = lines.pop() if block else ""
+            for number, line in enumerate(lines, first):
+                if (
+                    line
+                    and (line := line.rstrip(_PADDING + ",;").lstrip(_PADDING))
+                    and not _REMARK.match(line)
+                ):
+                    yield number, line
+            if not block:
+                return
+            first += len(lines)
+
+
+def split_fields(line: str) -> list[str]:
+    """A line's fields, split at semicolons, tabs, commas or spaces, and unquoted."""
+    if ";" in line:
+        separator = ";"
+    elif "\t" in line and ",\t" not in line and "\t," not in line:
+        separator = "\t"
+    elif "," in line and not _spaced_numbers(line):
+        separator = ","
+    else:
+        return [field.strip('"') for field in line.split()]
+    if '"' in line:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    elif separator == "\t" and " " in line and _spaced_numbers(line):
+        fields = line.split()
+    else:
+        fields = line.split(separator)
+    fields = [field.strip(_PADDING) for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _spaced_numbers(line: str) -> bool:
+    """Whether spaces part the numbers, so that any comma is a decimal one."""
+    return len(_SPACE_BETWEEN.findall(line)) > 1 and not re.search(r"[^\W\deE]|,\s", line)
+
+
+def to_number(value: object, name: str) -> float:
+    """A finite number from a field of any format. A decimal comma is accepted where it is unambiguous."""
+    if isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
+        raise MalformedError(f"{name} {value!r} is ambiguous; write it with no comma or with a decimal point")
+    try:
+        if isinstance(value, str) and "_" not in value:
+            number = float(value.replace(",", "."))
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            number = float(value)
+        else:
+            raise ValueError
+    except (ValueError, OverflowError):
+        cause = "is missing" if value in (None, "") else f"{value!r:.40} is not a number"
+        raise MalformedError(f"{name} {cause}") from None
+    if not abs(number) < limits.MAGNITUDE:
+        raise MalformedError(f"{name} {value!r:.40} is not a finite number below {limits.MAGNITUDE:g}")
+    return number
+
+
+def refuse_grouped(value: object, name: str) -> None:
+    """Refuse a count of pixels such as 1.010, which a spreadsheet may have written for 1010."""
+    if isinstance(value, str) and _POINT_THOUSANDS.fullmatch(value):
+        raise MalformedError(f"{name} {value!r} is ambiguous; write it with no thousands separator")
+
+
+def is_number(field: str) -> bool:
+    """Whether a field looks like a number, usable or not."""
+    try:
+        float(field.replace(",", "."))
+    except ValueError:
+        return False
+    return True
+
+
+def to_whole(number: float, name: str, low: int, high: float = limits.MAGNITUDE) -> int:
+    """A whole number within bounds; 12.0 is 12."""
+    if not low <= number <= high or number != (whole := int(number)):
+        bounds = f"of {low} or more" if high == limits.MAGNITUDE else f"from {low} to {high:,.0f}"
+        raise MalformedError(f"{name} {number:.10g} is not a whole number {bounds}")
+    return whole
+
+
+def to_size(width: object, height: object) -> tuple[int, int]:
+    """An image's size in pixels."""
+    refuse_grouped(width, "image width")
+    refuse_grouped(height, "image height")
+    return (
+        to_whole(to_number(width, "image width"), "image width", 1, limits.IMAGE_SIDE),
+        to_whole(to_number(height, "image height"), "image height", 1, limits.IMAGE_SIDE),
+    )
