@@ -1,0 +1,190 @@
+"""What a release fixes: its names, its flags, its episodes and its pickles.
+
+`python tests/released.py FOLDER` records them for the installed version. A recorded folder is never rewritten.
+"""
+
+import inspect
+import json
+import lzma
+import pickle
+import pkgutil
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pettingzoo
+import typer
+
+import swarmenv
+from swarmenv.batch.sb3 import VecEnv
+from swarmenv.cli import build_app
+from swarmenv.options import ENV_IDS
+
+WITH_ALL = [
+    "swarmenv",
+    *(f"swarmenv.{name}" for name in ("batch", "formation_v0", "markov_v0", "policies", "render")),
+    *(f"swarmenv.{name}" for name in ("scenarios", "sketch", "solvers")),
+    "swarmenv_baselines.pretrained",
+]
+WHOLE = [
+    *(f"swarmenv.games.{module.name}" for module in pkgutil.iter_modules(swarmenv.games.__path__)),
+    *(f"swarmenv.{name}" for name in ("arrays", "backend", "options", "evaluation")),
+    *(f"swarmenv.batch.{name}" for name in ("stream", "env", "vector", "sb3", "fused", "device")),
+    *(f"swarmenv.envs.{name}" for name in ("aec", "base", "gym", "parallel")),
+    *(f"swarmenv.scenarios.{name}" for name in ("formation", "markov")),
+]
+
+
+def parameters(function):
+    """A callable's parameters, as "name", "name=default", "*" and "**"."""
+    try:
+        found = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return None
+    listed = []
+    for p in found:
+        if p.kind in (p.KEYWORD_ONLY, p.VAR_POSITIONAL) and "*" not in listed:
+            listed.append("*")
+        if p.kind == p.VAR_KEYWORD:
+            listed.append("**")
+        elif p.kind != p.VAR_POSITIONAL:
+            listed.append(p.name if p.default is p.empty else f"{p.name}={p.default!r}")
+    return listed
+
+
+def names():
+    """Each released name, as "module:attribute", with its parameters."""
+    found = {}
+    for path in WITH_ALL + WHOLE:
+        module = import_module(path)
+        own = [
+            name
+            for name, value in vars(module).items()
+            if name[0] != "_" and (name.isupper() or getattr(value, "__module__", None) == path)
+        ]
+        source = inspect.getsource(module)
+        own = [name for name in own if not name.isupper() or f"\n{name}" in source or f", {name} =" in source]
+        for name in getattr(module, "__all__", own):
+            value = getattr(module, name)
+            found[f"{path}:{name}"] = parameters(value) if callable(value) else None
+            for owner in value.__mro__ if inspect.isclass(value) else ():
+                for member in vars(owner) if owner.__module__.startswith("swarmenv") else ():
+                    if member[0] != "_":
+                        method = getattr(value, member)
+                        found[f"{path}:{name}.{member}"] = parameters(method) if callable(method) else None
+    return found
+
+
+def flags(command=None, path="swarmenv"):
+    """Each command's flags and arguments, with their defaults."""
+    command = command or typer.main.get_command(build_app())
+    found = {path: {flag: str(p.default) for p in command.params for flag in p.opts + p.secondary_opts}}
+    for name, inner in getattr(command, "commands", {}).items():
+        found |= flags(inner, f"{path} {name}")
+    return found
+
+
+def playthrough(env_id):
+    """Episode 1 of seed 17 as text: the moves, the rewards, the infos, the state, and the image in blocks."""
+    env = pettingzoo.make("parallel", f"swarmenv/{env_id}", obs_mode="both")
+    env.reset(seed=17)
+    seen, _ = env.reset()
+
+    def numbers(values, digits=6):
+        flat = [f"{value:.{digits}f}" for value in np.ravel(values)]
+        return "\n    ".join(" ".join(flat[start : start + 12]) for start in range(0, len(flat), 12))
+
+    def shown(seen, before=None):
+        state, image = seen["defender"]["state"], seen["defender"]["raster"]
+        blocks = image.reshape(2, 32, 2, 32, -1).mean((1, 3)).transpose(2, 0, 1)
+        lines = [f"  image, the mean of each channel's quarters:\n    {numbers(blocks, 2)}"]
+        if before is None:
+            return [f"  state:\n    {numbers(state)}", *lines]
+        changed = np.flatnonzero(abs(state - before["defender"]["state"]) > 0)
+        part = slice(changed.min(), changed.max() + 1) if len(changed) else slice(0, 0)
+        return [f"  state[{part.start}:{part.stop}]:\n    {numbers(state[part])}", *lines]
+
+    lines = [f"{env_id}, seed 17, episode 1", *shown(seen), f"  matrix:\n    {numbers(env.payoff_matrix())}"]
+    played = 0
+    while env.agents:
+        counts = [env.action_space(agent).n for agent in env.agents]
+        moves = {"defender": (5 * played + 1) % counts[0], "attacker": (played * played + 2) % counts[1]}
+        before, (seen, reward, ended, cut, info) = seen, env.step(moves)
+        played += 1
+        lines.append(f"round {played}: " + " against ".join(env.game.moves[a][m] for a, m in moves.items()))
+        lines.append(f"  rewards {numbers(list(reward.values()), 9)}, terminated {ended}, truncated {cut}")
+        lines += [f"  {name} {value:.9f}" for name, value in info["defender"].items()] + shown(seen, before)
+    return "\n".join(lines) + "\n"
+
+
+def advance(env):
+    """Play on through a reset, in any API; gives the rewards."""
+    rewards = []
+    for _ in range(5):
+        if isinstance(env, pettingzoo.AECEnv):
+            if env.terminations[env.agent_selection]:
+                env.reset()
+            env.step(1)
+            env.step(2)
+            rewards.append(env.rewards["defender"])
+        elif isinstance(env, pettingzoo.ParallelEnv):
+            if not env.agents:
+                env.reset()
+            rewards.append(env.step({"defender": 1, "attacker": 2})[1]["defender"])
+        elif isinstance(env, gymnasium.Env):
+            _, reward, ended, *_ = env.step(1)
+            rewards.append(reward)
+            if ended:
+                env.reset()
+        elif hasattr(env, "possible_agents"):
+            rewards += env.step({"defender": [1, 2], "attacker": [2, 3]})[1]["defender"].tolist()
+        else:
+            rewards += env.step(np.array([1, 2]))[1].tolist()
+    return rewards
+
+
+def environments():
+    """An environment of each class, backend and kind of opponent, part of the way through an episode."""
+    options = {"max_cycles": 3, "resolution": 16, "sketch": "uavswarm"}
+    made = {
+        "parallel": swarmenv.formation_v0.parallel_env(**options),
+        "aec": swarmenv.markov_v0.env(preset="varied", **options),
+        "vector": gymnasium.make_vec("swarmenv/Markov-v0", 2, opponent="qre:9", **options),
+        "batch": swarmenv.batch.make("FormationVaried-v0", 2, "cpu", **options),
+        "torch": swarmenv.batch.make("MarkovVaried-v0", 2, "cpu", fused=False, **options),
+    }
+    for env_id, opponents in {
+        "FormationVaried-v0": ("uniform", "nash", "mw", "best-response"),
+        "Markov-v0": ("lookahead", "minimax", "best-response"),
+    }.items():
+        for name in opponents:
+            made[f"{env_id} {name}"] = gymnasium.make(f"swarmenv/{env_id}", opponent=name, **options)
+    for name in ("uniform", "screen", "tuned-screen"):
+        screen = {"role": "attacker", "opponent": name, "defender_action": "screen"}
+        made[f"screen {name}"] = gymnasium.make("swarmenv/Formation-v0", **screen, **options)
+    for env in made.values():
+        env.reset(seed=5)
+    made["sb3"] = VecEnv("Markov-v0", 2, **options)
+    made["sb3"].seed(5)
+    made["sb3"].reset()
+    for env in made.values():
+        advance(env)
+    return made
+
+
+def record(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    made = environments()
+    (folder / "environments.pickle.xz").write_bytes(lzma.compress(pickle.dumps(made)))
+    rewards = {name: advance(env) for name, env in made.items()}
+    for name, table in {"names": names(), "flags": flags(), "rewards": rewards}.items():
+        rows = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
+        (folder / f"{name}.json").write_text(f"{{\n{rows}\n}}\n")
+    for env_id in ENV_IDS:
+        (folder / f"{env_id}.txt").write_text(playthrough(env_id))
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))
