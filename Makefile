@@ -1,15 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint bench check-install
+.PHONY: run test test-slow lint bench check-install
 
 run: $(VENV)/.run  ## Baseline tables of both games, then the local audit report in ./report
 	$(BIN)/swarmenv evaluate
 	$(BIN)/swarmenv audit --out report
 
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev  ## Other libraries' trainers, the GPU kernels' compilation, and the like
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -2,13 +2,19 @@
 
 from swarmenv import batch, formation_v0, games, markov_v0, policies, solvers
 from swarmenv.evaluation import Evaluation, evaluate
+from swarmenv.policies import Policy
 from swarmenv.registration import register
+from swarmenv.scenarios.options import EnvOptions
 from swarmenv.sketch import Sketch, load_sketch
+from swarmenv.solvers import Solution
 
 __version__ = "0.1.0"
 __all__ = [
+    "EnvOptions",
     "Evaluation",
+    "Policy",
     "Sketch",
+    "Solution",
     "batch",
     "evaluate",
     "formation_v0",

@@ -14,20 +14,21 @@ Arguments: preset, sketch, n_defenders, n_attackers, obs_mode, resolution, bandw
 background. docs/markov.md has the details.
 """
 
-from typing import Any
+from typing import Unpack
 
 from swarmenv.envs.aec import AECEnv
 from swarmenv.envs.parallel import ParallelEnv
+from swarmenv.scenarios.options import EnvOptions
 
 __all__ = ["env", "parallel_env", "raw_env"]
 
 
-def parallel_env(**options: Any) -> ParallelEnv:
+def parallel_env(**options: Unpack[EnvOptions]) -> ParallelEnv:
     """The game with PettingZoo's parallel API."""
     return ParallelEnv("Markov-v0", **options)
 
 
-def env(**options: Any) -> AECEnv:
+def env(**options: Unpack[EnvOptions]) -> AECEnv:
     """The game with PettingZoo's AEC API. It checks actions and the order of calls without wrappers."""
     return AECEnv("Markov-v0", **options)
 

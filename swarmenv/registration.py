@@ -3,7 +3,7 @@
 import gymnasium
 import pettingzoo
 
-from swarmenv.options import ENV_IDS
+from swarmenv.scenarios.options import ENV_IDS
 
 
 def register() -> None:

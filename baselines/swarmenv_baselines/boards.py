@@ -13,8 +13,8 @@ import swarmenv
 from swarmenv import policies
 from swarmenv.batch import open_game
 from swarmenv.evaluation import Estimate, Evaluation
-from swarmenv.options import AGENTS, ENV_IDS, Options
 from swarmenv.scenarios import Game
+from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
 from swarmenv_audits.experiments.headroom import blind_defender
 from swarmenv_baselines import checkpoint, pretrained, seeds
 
@@ -28,7 +28,7 @@ class Board(NamedTuple):
 
     env_id: str
     role: str
-    defender_action: str = "formation"
+    defender_action: Any = "formation"
 
     def game(self) -> Game:
         """The board's game, with default options."""

@@ -11,8 +11,8 @@ import torch
 from swarmenv.batch import make_backend
 from swarmenv.checks import check_choice
 from swarmenv.files import atomic_write
-from swarmenv.options import AGENTS, ENV_IDS, Options
 from swarmenv.scenarios import Game, make_game
+from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
 from swarmenv_baselines import stored
 from swarmenv_baselines.networks import Network, make_encoder
 

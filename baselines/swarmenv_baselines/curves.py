@@ -9,7 +9,7 @@ from typing import Any
 
 from swarmenv.checks import check_choice
 from swarmenv.files import atomic_write, write_text
-from swarmenv.options import AGENTS
+from swarmenv.scenarios.options import AGENTS
 
 COLUMNS = ("steps", "cpu_seconds", "role", "value", "security", "exploitability")
 Curve = Sequence[Mapping[str, Any]]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from swarmenv.checks import check_choice, check_int
 from swarmenv.files import write_text
-from swarmenv.options import AGENTS, check_env_id
+from swarmenv.scenarios.options import AGENTS, check_env_id
 from swarmenv_baselines import boards, curves, pretrained, seeds, stored, targets
 from swarmenv_baselines.recipes import RECIPES
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from swarmenv.extras import require
-from swarmenv.options import AGENTS
+from swarmenv.scenarios.options import AGENTS
 
 if TYPE_CHECKING:
     from swarmenv_baselines.checkpoint import Policy

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from swarmenv.options import AGENTS
+from swarmenv.scenarios.options import AGENTS
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from swarmenv.options import ENV_IDS
+from swarmenv.scenarios.options import ENV_IDS
 from swarmenv_baselines.boards import BLIND
 from swarmenv_baselines.recipes import RECIPES
 

@@ -18,7 +18,7 @@ import torch
 from stable_baselines3.common.utils import set_random_seed
 
 import swarmenv
-from swarmenv.batch.device import resolve_device
+from swarmenv.backends.device import resolve_device
 from swarmenv.checks import check_int
 from swarmenv.files import atomic_write
 from swarmenv_baselines import checkpoint, curves, seeds, stored

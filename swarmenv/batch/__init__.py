@@ -1,15 +1,12 @@
 """Batched environments. Importing this package loads neither torch nor Numba."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Unpack
 
-from swarmenv.backend import Backend
-from swarmenv.checks import check_choice
-from swarmenv.extras import installed, require
-from swarmenv.options import Options
+from swarmenv.backends import Device, Precision, make_backend
+from swarmenv.batch.env import TensorEnv
+from swarmenv.extras import require
 from swarmenv.scenarios import Game, make_game
-
-if TYPE_CHECKING:
-    from swarmenv.batch.env import TensorEnv
+from swarmenv.scenarios.options import EnvOptions, Options
 
 __all__ = ["make", "make_backend", "open_game"]
 
@@ -17,14 +14,14 @@ __all__ = ["make", "make_backend", "open_game"]
 def make(
     env_id: str,
     num_envs: int = 1,
-    device: Any = "auto",
+    device: Device = "auto",
     *,
-    dtype: Any = "float32",
+    dtype: Precision = "float32",
     fused: bool = True,
     compile: bool = False,
     autoreset: bool = True,
-    **options: Any,
-) -> "TensorEnv":
+    **options: Unpack[EnvOptions],
+) -> TensorEnv:
     """A batch of `num_envs` games with PettingZoo's parallel calls, on dicts of batch-first tensors.
 
     Args:
@@ -38,42 +35,18 @@ def make(
         **options: the environment's options.
     """
     require("batch", "swarmenv.batch.make")
-    from swarmenv.batch.env import TensorEnv
-
     game = open_game(env_id, device, dtype=dtype, fused=fused, compile=compile, **options)
     return TensorEnv(game, num_envs, autoreset)
 
 
-def make_backend(
-    device: Any = "cpu", dtype: Any = "float32", fused: bool = True, compile: bool = False
-) -> Backend:
-    """The CPU kernels, on NumPy arrays, where they apply; otherwise the torch path."""
-    dtype = check_choice("dtype", str(dtype).removeprefix("torch."), ("float32", "float64"))
-    kernels = fused and not compile and dtype == "float32"
-    if device == "auto" and not installed("batch"):
-        device = "cpu"
-    if not (kernels and device == "cpu"):
-        require("batch", f"the torch path (device {device}, {dtype})")
-        from swarmenv.batch.device import TorchBackend, resolve_device
-
-        device = resolve_device(device)
-        if device.type == "mps" and dtype == "float64":
-            raise ValueError("device mps has no float64; use dtype float32")
-        if not (kernels and device.type == "cpu"):
-            return TorchBackend(device, dtype, compile)
-    from swarmenv.batch.fused import FusedBackend
-
-    return FusedBackend()
-
-
 def open_game(
     env_id: str,
-    device: Any = "cpu",
+    device: Device = "cpu",
     *,
-    dtype: Any = "float32",
+    dtype: Precision = "float32",
     fused: bool = True,
     compile: bool = False,
-    **options: Any,
+    **options: Unpack[EnvOptions],
 ) -> Game:
     """The stateless game behind an environment, for experiments over many scenarios."""
     checked = Options.create(env_id, **options)

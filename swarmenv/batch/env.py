@@ -9,12 +9,11 @@ from gymnasium import spaces
 
 from swarmenv.arrays import Array, copy, namespace, on_host, to_numpy
 from swarmenv.checks import check_int
-from swarmenv.envs import actions
 from swarmenv.envs.parallel import TwoAgents
-from swarmenv.options import AGENTS
 from swarmenv.policies.external import map_observation
-from swarmenv.scenarios import Game
+from swarmenv.scenarios import Game, actions
 from swarmenv.scenarios.base import map_state
+from swarmenv.scenarios.options import AGENTS
 
 MAX_ENVS = 2**28
 
@@ -104,7 +103,7 @@ class ArrayEnv(TwoAgents):
             seeds, episodes = self._seeds(seed), np.zeros(self.num_envs, np.int64)
         integers = self.game.backend.integers
         if rows is None or rows.all():
-            self._state = self._start(integers(seeds), integers(episodes))
+            self._state = self._timed(self._start(integers(seeds), integers(episodes)))
             self._seed, self._episode = seeds, episodes
             self._round, self._over = np.zeros(self.num_envs, np.int32), np.zeros(self.num_envs, bool)
         elif rows.any():
@@ -117,7 +116,7 @@ class ArrayEnv(TwoAgents):
 
             old = self._current()
             self._state = map_state(
-                replaced, old, self.game.draw(integers(seeds[rows]), integers(episodes[rows]))
+                replaced, old, self._timed(self.game.draw(integers(seeds[rows]), integers(episodes[rows])))
             )
             self._seed, self._episode = (
                 np.where(rows, seeds, self._seed),

@@ -124,7 +124,7 @@ def distributed(device: str = "cpu") -> Iterator[str]:
         return
     import torch
 
-    from swarmenv.batch.device import resolve_device
+    from swarmenv.backends.device import resolve_device
 
     resolved = resolve_device(device)
     if resolved.type == "cuda":

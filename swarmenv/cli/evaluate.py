@@ -9,7 +9,8 @@ from swarmenv import evaluation, policies
 from swarmenv.batch import open_game, stream
 from swarmenv.cli.output import DeviceOption, JsonFlag, SketchOption, print_json, print_table, progress_bar
 from swarmenv.evaluation import Estimate, Evaluation
-from swarmenv.options import ENV_IDS, check_env_id
+from swarmenv.policies.scripted import listed_names
+from swarmenv.scenarios.options import ENV_IDS, check_env_id
 
 
 def evaluate(
@@ -92,12 +93,7 @@ def _jobs(
         for role in roles:
             needed = policies.needed_options(options, {policies.other_role(role): policies.load(opponent)})
             game = open_game(env_id, **needed)
-            scripted = policies.baseline_names(game, role)
-            if game.options.game == "formation" and role == "defender" and "defender_action" not in options:
-                scripted.insert(scripted.index("qre"), "tuned-screen")
-            if "minimax" in scripted:  # Seconds a scenario, so only on request.
-                scripted.remove("minimax")
-            yield from ((env_id, role, name) for name in names or scripted)
+            yield from ((env_id, role, name) for name in names or listed_names(game, role, options))
 
 
 def _print(results: list[Evaluation]) -> None:

@@ -9,7 +9,7 @@ import typer
 from swarmenv import hashing, policies
 from swarmenv.checks import check_int, check_number
 from swarmenv.cli.output import JsonFlag, SketchOption, print_json, progress_bar
-from swarmenv.options import ENV_IDS, Options, check_env_id
+from swarmenv.scenarios.options import ENV_IDS, Options, check_env_id
 
 _POLICY = "A baseline, a pretrained policy or module:callable."
 _GIF_EPISODES = {"formation": 4, "markov": 1}

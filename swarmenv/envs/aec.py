@@ -1,15 +1,16 @@
 """The PettingZoo turn-by-turn (AEC) environment."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import pettingzoo
 
 from swarmenv.checks import check_choice
-from swarmenv.envs.actions import single
 from swarmenv.envs.base import Snapshot
 from swarmenv.envs.parallel import TwoAgents
 from swarmenv.envs.single import SingleEnv
-from swarmenv.options import AGENTS, Options
+from swarmenv.scenarios.actions import Action, single
+from swarmenv.scenarios.base import Observation
+from swarmenv.scenarios.options import AGENTS, EnvOptions, Options
 
 
 class AECEnv(SingleEnv, TwoAgents, pettingzoo.AECEnv):
@@ -22,7 +23,7 @@ class AECEnv(SingleEnv, TwoAgents, pettingzoo.AECEnv):
     _cumulative_rewards: dict[str, float]
     _pending: Any
 
-    def __init__(self, env_id: str, **options: Any) -> None:
+    def __init__(self, env_id: str, **options: Unpack[EnvOptions]) -> None:
         super().__init__(Options.create(env_id, **options))
         self._make_spaces()
         self.metadata["is_parallelizable"] = True
@@ -38,7 +39,7 @@ class AECEnv(SingleEnv, TwoAgents, pettingzoo.AECEnv):
         super().set_state(snapshot)
         self._start_round(0.0, {})
 
-    def observe(self, agent: str) -> Any:
+    def observe(self, agent: str) -> Observation:
         """The agent's observation, in new memory."""
         check_choice("agent", agent, AGENTS)
         return self._observe()
@@ -49,7 +50,7 @@ class AECEnv(SingleEnv, TwoAgents, pettingzoo.AECEnv):
             self._check_running()
         return super().last(observe)
 
-    def step(self, action: Any) -> None:
+    def step(self, action: Action | None) -> None:
         """Hand in the current agent's move; after the last round, None."""
         if self._over and self.agents:
             if action is not None:

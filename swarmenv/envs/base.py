@@ -1,5 +1,6 @@
 """What every environment offers beside `reset` and `step`: read-outs, snapshots, drawing and copying."""
 
+import warnings
 from collections import deque
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,10 +10,11 @@ from swarmenv import solvers
 from swarmenv.arrays import Array, copy, namespace, to_numpy
 from swarmenv.games.formation import Outcome, TunedScreen
 from swarmenv.games.hotspot import Hotspot
-from swarmenv.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
 from swarmenv.policies import Turn
-from swarmenv.scenarios import FormationGame, Game
+from swarmenv.scenarios import Game
 from swarmenv.scenarios.base import State, map_state
+from swarmenv.scenarios.catalog import GAMES
+from swarmenv.scenarios.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
 
 if TYPE_CHECKING:
     from swarmenv.render import Scene, Viewer
@@ -60,7 +62,15 @@ class BaseEnv:
 
     @max_cycles.setter
     def max_cycles(self, value: int) -> None:
-        self._max_cycles = check_cycles(value)
+        rounds, most = check_cycles(value), self.game.presets[self.options.preset].most_cycles
+        if rounds > most:  # PettingZoo's API test sets 1,000 on any environment, so this cannot be an error.
+            warnings.warn(
+                f"{self.options.env_id} has at most {most} rounds: max_cycles is now {most}, not {rounds}",
+                stacklevel=2,
+            )
+        self._max_cycles = min(rounds, most)
+        if self._state is not None:
+            self._state = self.game.rescheduled(self._state, self._max_cycles)
 
     def payoff_matrix(self) -> Array:
         """The defender's payoffs. Formation: the 4x4 U. Markov: V of holding each pair for the rounds left."""
@@ -70,17 +80,21 @@ class BaseEnv:
         """The exact solution of `payoff_matrix`."""
         return solvers.Solution(*map(self._export, solvers.exact(self.turn().matrix)))
 
+    def solve(self) -> solvers.Solution:
+        """This round's equilibrium in the whole game; `value` is that of the rest of the game, from here."""
+        return solvers.Solution(*map(self._export, self.turn().solution))
+
     def outcome(self) -> Outcome:
         """Formation: the result of the formations that the sides stand in."""
-        return Outcome(*map(self._export, self._formation("outcome").outcome(self._current())))
+        return Outcome(*map(self._export, self._readout("outcome")))
 
     def hotspot(self) -> Hotspot:
         """Formation: where the risk field peaks."""
-        return Hotspot(*map(self._export, self._formation("hotspot").hotspot(self._current())))
+        return Hotspot(*map(self._export, self._readout("hotspot")))
 
     def tuned_screen(self) -> TunedScreen:
         """Formation: the screen in Θ with the best worst case."""
-        return TunedScreen(*map(self._export, self._formation("tuned_screen").tuned_screen(self._current())))
+        return TunedScreen(*map(self._export, self._readout("tuned_screen")))
 
     def turn(self) -> Turn:
         """The position at which both sides now choose, for `policies.Player`."""
@@ -95,6 +109,7 @@ class BaseEnv:
     def set_state(self, snapshot: Snapshot) -> None:
         """Continue from a snapshot of an environment with the same options and number of rows."""
         self._state, self._seed, self._episode, self._round = self._checked(snapshot)
+        self._state = self.game.rescheduled(self._state, self._max_cycles)
         self._trail.clear()
 
     def close(self) -> None:
@@ -115,10 +130,17 @@ class BaseEnv:
             raise RuntimeError("the environment has no game yet: call reset() first")
         return self._state
 
-    def _formation(self, method: str) -> FormationGame:
-        if not isinstance(self.game, FormationGame):
-            raise RuntimeError(f"{method}() belongs to the formation game, and this is {self.options.env_id}")
-        return self.game
+    def _readout(self, method: str) -> Any:
+        """What a method that only some games have says of the game in play."""
+        if not hasattr(self.game, method):
+            owner = next(name for name, game in GAMES.items() if hasattr(game, method))
+            raise RuntimeError(f"{method}() belongs to the {owner} game, and this is {self.options.env_id}")
+        return getattr(self.game, method)(self._current())
+
+    def _timed(self, state: State) -> State:
+        """A newly drawn state, for episodes as long as they are now."""
+        same = self._max_cycles == self.options.max_cycles
+        return state if same else self.game.rescheduled(state, self._max_cycles)
 
     def _remember(self, reward: Array) -> None:
         """Keep the round that is being played, for the viewer's history."""

@@ -1,13 +1,14 @@
 """The Gymnasium environment: one role against a fixed opponent."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 
 from swarmenv import policies
-from swarmenv.envs.actions import first_seed, single
 from swarmenv.envs.single import SingleEnv
-from swarmenv.options import RENDER_FPS, RENDER_MODES, Options
+from swarmenv.scenarios.actions import Action, first_seed, single
+from swarmenv.scenarios.base import Observation
+from swarmenv.scenarios.options import RENDER_FPS, RENDER_MODES, EnvOptions, Options
 
 
 class GymEnv(SingleEnv, gymnasium.Env):
@@ -19,7 +20,11 @@ class GymEnv(SingleEnv, gymnasium.Env):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
-        self, env_id: str, role: str = "defender", opponent: Any = "uniform", **options: Any
+        self,
+        env_id: str,
+        role: str = "defender",
+        opponent: policies.PolicySource = "uniform",
+        **options: Unpack[EnvOptions],
     ) -> None:
         self.role = role
         other = policies.other_role(role)
@@ -29,14 +34,14 @@ class GymEnv(SingleEnv, gymnasium.Env):
         self.observation_space = self.game.observation_space()
         self.action_space = self.game.action_space(role)
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Observation, dict[str, Any]]:
         """Start the seed's first episode or, with no seed, the next episode. `options` is ignored."""
         seed = None if seed is None else first_seed(seed)
         super().reset(seed=seed)
         self._begin(seed)
         return self._observe(), {}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one round."""
         self._check_running()
         own = single(self.game, self.role, action)
@@ -44,6 +49,6 @@ class GymEnv(SingleEnv, gymnasium.Env):
         reward, info = self._play(*((own, reply) if self.role == "defender" else (reply, own)))
         return self._observe(), reward if self.role == "defender" else -reward, self._over, False, info
 
-    def observe(self) -> Any:
+    def observe(self) -> Observation:
         """The current observation, in new memory; after `set_state`, for instance."""
         return self._observe()

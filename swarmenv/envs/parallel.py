@@ -1,16 +1,23 @@
 """The PettingZoo parallel environment."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pettingzoo
 from gymnasium import spaces
 
 from swarmenv.checks import check_choice
-from swarmenv.envs.actions import both, single
 from swarmenv.envs.base import BaseEnv
 from swarmenv.envs.single import SingleEnv
-from swarmenv.options import AGENTS, Options
+from swarmenv.scenarios.actions import Action, both, single
+from swarmenv.scenarios.base import Observation
+from swarmenv.scenarios.options import AGENTS, EnvOptions, Options
+
+Step: TypeAlias = tuple[
+    dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, float]]
+]
+"""Observations, rewards, terminations, truncations and infos, by agent."""
 
 
 class TwoAgents(BaseEnv):
@@ -38,7 +45,7 @@ class TwoAgents(BaseEnv):
 class ParallelEnv(SingleEnv, TwoAgents, pettingzoo.ParallelEnv):
     """Both sides move at once. The defender gets u, and the attacker -u."""
 
-    def __init__(self, env_id: str, **options: Any) -> None:
+    def __init__(self, env_id: str, **options: Unpack[EnvOptions]) -> None:
         super().__init__(Options.create(env_id, **options))
         self._make_spaces()
 
@@ -47,12 +54,14 @@ class ParallelEnv(SingleEnv, TwoAgents, pettingzoo.ParallelEnv):
         """Both agents during an episode, and none outside one."""
         return [] if self._over or self._state is None else list(AGENTS)
 
-    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
+    def reset(
+        self, seed: int | None = None, options: Any = None
+    ) -> tuple[dict[str, Observation], dict[str, dict[str, float]]]:
         """Start the seed's first episode or, with no seed, the next episode. `options` is ignored."""
         self._begin(seed)
         return self.observe(), {"defender": {}, "attacker": {}}
 
-    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+    def step(self, actions: Mapping[str, Action]) -> Step:
         """Play one round."""
         self._check_running()
         defender, attacker = both(actions)
@@ -67,7 +76,7 @@ class ParallelEnv(SingleEnv, TwoAgents, pettingzoo.ParallelEnv):
             {"defender": info, "attacker": info.copy()},
         )
 
-    def observe(self) -> dict[str, Any]:
+    def observe(self) -> dict[str, Observation]:
         """Both agents' observations, in new memory; after `set_state`, for instance."""
         seen = self._observe()
         twin = seen.copy() if type(seen) is np.ndarray else {name: part.copy() for name, part in seen.items()}

@@ -5,19 +5,17 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import Array
-from swarmenv.envs import actions
+from swarmenv.backends import single_backend
 from swarmenv.envs.base import BaseEnv, Snapshot
-from swarmenv.options import Options
-from swarmenv.scenarios import make_game
+from swarmenv.scenarios import actions, make_game
+from swarmenv.scenarios.options import Options
 
 
 class SingleEnv(BaseEnv):
     """A game in float64, with no torch and no threads."""
 
     def __init__(self, options: Options) -> None:
-        from swarmenv.batch.fused import SingleBackend
-
-        super().__init__(make_game(options, SingleBackend()))
+        super().__init__(make_game(options, single_backend()))
         self._over = False
 
     def render(self) -> Any:
@@ -36,12 +34,12 @@ class SingleEnv(BaseEnv):
         seen = self.game.observe(self._current())
         return {name: part[0] for name, part in seen.items()} if type(seen) is dict else seen[0]
 
-    def _begin(self, seed: Any) -> None:
+    def _begin(self, seed: int | None) -> None:
         if seed is None and self._seed is not None:
             self._episode += 1
         else:
             self._seed, self._episode = actions.first_seed(seed), 0
-        self._state = self.game.draw(np.array([self._seed]), np.array([self._episode]))
+        self._state = self._timed(self.game.draw(np.array([self._seed]), np.array([self._episode])))
         self._round, self._over = 0, False
         if self.render_mode == "human":
             self._draw()

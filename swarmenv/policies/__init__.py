@@ -10,11 +10,14 @@ Two attributes are optional. `env_options` is a dict of the options that the pol
 
 from swarmenv.policies.loading import load, needed_options, pretrained_names
 from swarmenv.policies.player import Player, other_role, strategies
+from swarmenv.policies.protocol import Policy, PolicySource
 from swarmenv.policies.scripted import baseline_names
 from swarmenv.policies.turn import Turn
 
 __all__ = [
     "Player",
+    "Policy",
+    "PolicySource",
     "Turn",
     "baseline_names",
     "load",

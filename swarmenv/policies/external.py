@@ -8,8 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from swarmenv.arrays import to_numpy
-from swarmenv.envs import actions
-from swarmenv.scenarios import Game
+from swarmenv.scenarios import Game, actions
 
 
 def is_sb3(policy: Any) -> bool:

@@ -9,15 +9,10 @@ from importlib.metadata import entry_points
 from operator import attrgetter
 from typing import Any
 
-from swarmenv.games import layouts, markov
+from swarmenv.policies import scripted
+from swarmenv.policies.protocol import PolicySource
+from swarmenv.scenarios.catalog import GAMES
 
-_SCRIPTED = {
-    *("uniform", "tuned-screen", "mw", "nash", "qre", "best-response", "lookahead", "minimax"),
-    *layouts.DEFENDER_FORMATIONS,
-    *layouts.ATTACKER_FORMATIONS,
-    *markov.POLICY_NAMES,
-    *markov.MODE_NAMES,
-}
 _IMPORT_PATH = re.compile(r"([\w.]+):([\w.]+)")
 
 
@@ -31,13 +26,13 @@ def pretrained_names() -> list[str]:
     return [name for provider in _providers() for name in provider.names()]
 
 
-def load(policy: Any) -> Any:
+def load(policy: PolicySource) -> Any:
     """The object that "module:callable", a pretrained name or a checkpoint's path stands for.
 
     Anything else passes through, scripted baselines' names included.
     """
     policy = os.fspath(policy) if isinstance(policy, os.PathLike) else policy
-    if not isinstance(policy, str) or policy in _SCRIPTED or policy.startswith("qre:"):
+    if not isinstance(policy, str) or policy in scripted.all_names() or policy.startswith("qre:"):
         return policy
     if match := _IMPORT_PATH.fullmatch(policy):
         return _imported(*match.groups())
@@ -51,8 +46,9 @@ def needed_options(given: Mapping[str, Any], players: Mapping[str, Any]) -> dict
     """The options `given`, plus the kind of defender action that the loaded `players` (by role) need."""
     options = dict(given)
     for role, policy in players.items():
-        if role == "defender" and isinstance(policy, str) and policy == "tuned-screen":
-            options.setdefault("defender_action", "screen")
+        if isinstance(policy, str):
+            for game in GAMES:
+                options = scripted.implied(game, role).get(policy, {}) | options
         elif role == "defender" and "defender_action" in getattr(policy, "env_options", {}):
             options.setdefault("defender_action", policy.env_options["defender_action"])
     return options

@@ -5,11 +5,13 @@ from typing import Any
 
 from swarmenv.arrays import Array
 from swarmenv.checks import check_choice
-from swarmenv.options import AGENTS, Options
 from swarmenv.policies import external, scripted
+from swarmenv.policies.baseline import BEST_RESPONSE
 from swarmenv.policies.loading import load, pretrained_names
+from swarmenv.policies.protocol import PolicySource
 from swarmenv.policies.turn import Turn
 from swarmenv.scenarios import Game, make_game
+from swarmenv.scenarios.options import AGENTS, Options
 
 VIEW_OPTIONS = ("obs_mode", "resolution", "bandwidth")
 
@@ -25,7 +27,7 @@ class Player:
     A policy with `env_options` sees the game in the observation mode that it was made for.
     """
 
-    def __init__(self, policy: Any, role: str, game: Game) -> None:
+    def __init__(self, policy: PolicySource, role: str, game: Game) -> None:
         self.role = check_choice("role", role, AGENTS)
         self.policy = load(policy)
         self.view = game
@@ -60,7 +62,7 @@ class Player:
     @property
     def responds(self) -> bool:
         """Whether the policy makes use of the other side's strategy, when that is known."""
-        return self._baseline is not None and self.name == scripted.BEST_RESPONSE
+        return self._baseline is not None and self.name == BEST_RESPONSE
 
     def strategy(self, turn: Turn, other: Array | None = None) -> Array:
         """Probabilities (B, moves), or screen actions (B, 2). `other` is the other side's strategy, if known."""
@@ -91,10 +93,11 @@ def _name_of(policy: Any) -> str:
 
 def _unknown(name: str, game: Game, role: str) -> str:
     names = scripted.baseline_names(game, role)
-    if game.options.game == "formation" and role == "defender" and "tuned-screen" not in names:
-        names.append('tuned-screen (with defender_action="screen")')
-    if game.options.game == "markov" and "minimax" not in names:
-        names.append("minimax (with max_cycles up to 4)")
+    for other, needs in scripted.implied(game.name, role).items():
+        if other not in names:
+            names.append(
+                f"{other} (with " + ", ".join(f'{key}="{value}"' for key, value in needs.items()) + ")"
+            )
     pretrained = f"; a pretrained policy ({', '.join(found)})" if (found := pretrained_names()) else ""
     return (
         f"unknown {role} policy {name!r} for {game.options.env_id}; "

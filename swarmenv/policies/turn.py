@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, cast, widest
-from swarmenv.scenarios import FormationGame, Game
+from swarmenv.scenarios import Game
 from swarmenv.scenarios.base import State
 
 
@@ -28,14 +28,18 @@ class Turn:
     @cached_property
     def offered(self) -> Array:
         """`matrix`, or the payoffs of the screens in Θ when the defender's action is a screen."""
-        if isinstance(self.game, FormationGame) and self.game.continuous("defender"):
-            return self.game.screen_matrix(self.state)
-        return self.matrix
+        offered = self.game.offered(self.state)
+        return self.matrix if offered is None else offered
 
     @cached_property
     def equilibrium(self) -> solvers.Solution:
         """The exact solution of `offered`."""
         return solvers.exact(self.offered)
+
+    @cached_property
+    def solution(self) -> solvers.Solution:
+        """This round's equilibrium in the whole game, and the value of the rest."""
+        return self.game.by_rounds(self.rounds_left, lambda rounds: self.game.solve(self.state, rounds))
 
     def noise(self, role: str, second: bool = False) -> Array:
         """The uniform numbers (B,) from which a role samples this round's move. A screen needs a second set."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv.options import Options
 from swarmenv.scenarios import make_game
+from swarmenv.scenarios.options import Options
 
 REGIMES = ("attacker-leaks", "contested", "defender-holds")
 SAMPLES = 1024
@@ -33,7 +33,7 @@ def regime(options: Options, payoff: float) -> int:
 
 @lru_cache(maxsize=32)
 def _game(options: Options) -> Any:
-    from swarmenv.batch.fused import FusedBackend, SingleBackend
+    from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 
     large = options.game == "formation" and max(options.n_defenders, options.n_attackers) > LARGE
     return make_game(options, FusedBackend() if large else SingleBackend())
@@ -41,7 +41,7 @@ def _game(options: Options) -> Any:
 
 @lru_cache(maxsize=64)
 def _terciles(options: Options) -> tuple[float, float]:
-    from swarmenv.batch.kernels.runtime import WIDTH
+    from swarmenv.backends.cpu.runtime import WIDTH
 
     game = _game(options)
     # A scenario starts in a random pair of formations. Batches this small keep the kernels from starting

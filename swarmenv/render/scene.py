@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from swarmenv.options import Options
 from swarmenv.scenarios.base import State
+from swarmenv.scenarios.options import Options
 
 
 class Scene(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmenv import policies
-from swarmenv.backend import Backend
+from swarmenv.backends.base import Backend
 from swarmenv.render.match import Match
 from swarmenv.render.readings import running_value
 from swarmenv.scenarios import make_game

@@ -8,13 +8,13 @@ import numpy as np
 from PIL import Image
 
 from swarmenv.checks import check_choice
-from swarmenv.options import RENDER_MODES
 from swarmenv.render.backgrounds import Background
 from swarmenv.render.canvas import Canvas
 from swarmenv.render.frame import Shot, paint
 from swarmenv.render.scene import Scene
 from swarmenv.render.text import describe
 from swarmenv.render.theme import HEIGHT, WIDTH
+from swarmenv.scenarios.options import RENDER_MODES
 
 if TYPE_CHECKING:
     from swarmenv.render.window import Window

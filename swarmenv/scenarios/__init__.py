@@ -1,16 +1,15 @@
 """Games: a sketch and the rules joined into `draw`, `step` and `observe` on immutable, batch-first states."""
 
-from swarmenv.backend import Backend
-from swarmenv.options import Options
+from swarmenv.backends.base import Backend
 from swarmenv.scenarios.base import Game
+from swarmenv.scenarios.catalog import GAMES
 from swarmenv.scenarios.formation import FormationGame, FormationState
 from swarmenv.scenarios.markov import MarkovGame, MarkovState
+from swarmenv.scenarios.options import Options
 
 __all__ = ["FormationGame", "FormationState", "Game", "MarkovGame", "MarkovState", "make_game"]
-
-_GAMES: dict[str, type[Game]] = {"formation": FormationGame, "markov": MarkovGame}
 
 
 def make_game(options: Options, backend: Backend) -> Game:
     """The game that `options` describe."""
-    return _GAMES[options.game](options, backend)
+    return GAMES[options.game](options, backend)

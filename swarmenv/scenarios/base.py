@@ -1,21 +1,37 @@
-"""What both games have in common."""
+"""What all games have in common."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
 
-from swarmenv import hashing
+from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, cast, namespace, on_host
-from swarmenv.backend import Backend
+from swarmenv.backends.base import Backend
 from swarmenv.games import raster
-from swarmenv.options import Options
 from swarmenv.sketch.probes import PRIOR_SIDE, PRIOR_SLOTS
 
+if TYPE_CHECKING:
+    from swarmenv.scenarios.options import Options
+
+MAX_CYCLES = 2**28
+
+Observation: TypeAlias = np.ndarray | dict[str, np.ndarray]
+"""An array or, with `obs_mode="both"`, a dict of two."""
 State = Any
 """A game's named tuple of batch-first arrays. Nothing changes one in place."""
+
+
+class Preset(NamedTuple):
+    """The options that a preset of a game offers. The first of a tuple is the default."""
+
+    obs_modes: tuple[str, ...]
+    cycles: int
+    most_cycles: int = MAX_CYCLES
+    defender_actions: tuple[str, ...] = ("formation",)
 
 
 def map_state(function: Callable[..., Array], state: State, *others: State) -> State:
@@ -23,15 +39,22 @@ def map_state(function: Callable[..., Array], state: State, *others: State) -> S
     return type(state)(*(None if x[0] is None else function(*x) for x in zip(state, *others, strict=True)))
 
 
+def _where(rows: Array, new: Array, old: Array) -> Array:
+    return namespace(old).where(rows.reshape(-1, *(1,) * (old.ndim - 1)), new, old)
+
+
 class Game(ABC):
     """A game with fixed options on one backend. It holds constants only."""
 
+    name: ClassVar[str]
+    """Also the name of its modules in `policies`, `evaluation` and `render`."""
+    presets: ClassVar[dict[str, Preset]]
     moves: ClassVar[dict[str, tuple[str, ...]]]
     """The names of each agent's discrete actions."""
     ranges: ClassVar[dict[str, tuple[float, float]]]
     """The bounds of those fields of a state that are not in [0, 1]."""
 
-    def __init__(self, options: Options, backend: Backend) -> None:
+    def __init__(self, options: "Options", backend: Backend) -> None:
         self.options = options
         self.backend = backend
         self.probes = backend.tables(options.sketch)
@@ -61,6 +84,10 @@ class Game(ABC):
         """The defender's payoff (B, R, C) for each pair of moves, with `rounds` left to play."""
 
     @abstractmethod
+    def value(self, state: State, rewards: Array) -> Array:
+        """What the defender's rewards (B, rounds) in the first rounds of these scenarios are worth."""
+
+    @abstractmethod
     def positions(self, state: State) -> tuple[Array, Array, Array]:
         """Where the defenders, the attackers and the asset stand."""
 
@@ -76,6 +103,19 @@ class Game(ABC):
     @abstractmethod
     def sizes(self) -> tuple[int, int]:
         """The length of `vector` and the channels of `image`."""
+
+    def offered(self, state: State) -> Array | None:
+        """The payoffs of a finite choice of actions, if the defender's own are continuous."""
+        return None
+
+    def solve(self, state: State, rounds: int = 1) -> solvers.Solution:
+        """This round's equilibrium, with `rounds` left to play, and the value of the rest of the game."""
+        offered = self.offered(state)
+        return solvers.exact(self.matrix(state, rounds) if offered is None else offered)
+
+    def rescheduled(self, state: State, rounds: int) -> State:
+        """The same games in episodes of another length, for a game whose state depends on that."""
+        return state
 
     def observe(self, state: State) -> Any:
         """What either agent sees, in new memory."""
@@ -100,13 +140,15 @@ class Game(ABC):
         state, reward, info = self.step(state, defender, attacker)
         return state, reward, {**info, "final_obs": self.observe(state)}
 
-    def by_rounds(self, rounds: np.ndarray, compute: Callable[[int], Array]) -> Array:
-        """Row b of `compute(rounds[b])`, for rows that have different numbers of rounds left."""
+    def by_rounds(self, rounds: np.ndarray, compute: Callable[[int], Any]) -> Any:
+        """Row b of `compute(rounds[b])`, an array or a named tuple, for rows with different rounds left."""
         first, *others = np.unique(rounds).tolist()
         result = compute(first)
         for count in others:
-            rows = self.backend.integers(rounds == count).reshape(-1, *(1,) * (result.ndim - 1))
-            result = namespace(result).where(rows > 0, compute(count), result)
+            merge = partial(_where, self.backend.integers(rounds == count) > 0)
+            result = (partial(map_state, merge) if isinstance(result, tuple) else merge)(
+                compute(count), result
+            )
         return result
 
     def check_field(self, name: str, values: Array) -> None:

@@ -1,19 +1,22 @@
 """Scenarios, steps and observations of the formation game."""
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from swarmenv import hashing
-from swarmenv.arrays import Array, cast, namespace, one_hot, pick
-from swarmenv.backend import Backend
+from swarmenv.arrays import Array, cast, mean, namespace, one_hot, pick
+from swarmenv.backends.base import Backend
 from swarmenv.games import formation, hotspot, layouts
-from swarmenv.options import Options
-from swarmenv.scenarios.base import Game
+from swarmenv.scenarios.base import Game, Preset
+
+if TYPE_CHECKING:
+    from swarmenv.scenarios.options import Options
 
 ASSET_BORDER = 0.2
 """Preset `varied` shrinks the spatial prior into the square this far from the edges."""
 RANGE_SPAN = 0.15
 MAX_TURN = 1.2
+_ACTIONS = ("formation", "screen")
 
 
 class FormationState(NamedTuple):
@@ -39,10 +42,15 @@ class FormationState(NamedTuple):
 class FormationGame(Game):
     """One zero-sum game of formations, repeated on the same scenario."""
 
+    name = "formation"
+    presets: ClassVar = {
+        "paper": Preset(("raster", "options", "state", "both"), 1, defender_actions=_ACTIONS),
+        "varied": Preset(("options", "raster", "state", "both"), 1, defender_actions=_ACTIONS),
+    }
     moves: ClassVar = {"defender": layouts.DEFENDER_FORMATIONS, "attacker": layouts.ATTACKER_FORMATIONS}
     ranges: ClassVar = {"key": (0, hashing.MASK), "jitter": (-1, 1), "heading": (-7, 7), "stance": (0, 3)}
 
-    def __init__(self, options: Options, backend: Backend) -> None:
+    def __init__(self, options: "Options", backend: Backend) -> None:
         super().__init__(options, backend)
         geometry = layouts.VARIED if self.varied else layouts.PAPER
         self.defender_shapes = backend.floats(layouts.defender_shapes(options.n_defenders, geometry)[None])
@@ -120,6 +128,12 @@ class FormationGame(Game):
 
     def matrix(self, state: FormationState, rounds: int = 1) -> Array:
         return self.matrix_of(state, state.defender_options)
+
+    def offered(self, state: FormationState) -> Array | None:
+        return self.screen_matrix(state) if self.continuous("defender") else None
+
+    def value(self, state: FormationState, rewards: Array) -> Array:
+        return mean(rewards)
 
     def matrix_of(self, state: FormationState, defender_xy: Array) -> Array:
         """The payoffs (B, R, 4) of any defender positions (B, R, n_d, 2) against the four attacks."""

@@ -1,15 +1,17 @@
 """Scenarios, steps and observations of the Markov game."""
 
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from swarmenv import hashing
-from swarmenv.arrays import Array, cast, clip01, copy, distances, namespace
-from swarmenv.backend import Backend, Rollout, with_edge
+from swarmenv import hashing, solvers
+from swarmenv.arrays import Array, cast, clip01, copy, distances, like, namespace
+from swarmenv.backends.base import Backend, Rollout, with_edge
 from swarmenv.games import layouts, markov, markov_view
-from swarmenv.options import Options
-from swarmenv.scenarios.base import Game
+from swarmenv.scenarios.base import Game, Preset
+
+if TYPE_CHECKING:
+    from swarmenv.scenarios.options import Options
 
 STOCK_SHIFT = 0.5
 """Starting stock gained for each unit of a swarm's mean endurance above 0.5."""
@@ -39,10 +41,12 @@ class MarkovState(NamedTuple):
 class MarkovGame(Game):
     """The repeated game. Given the moves, it is deterministic."""
 
+    name = "markov"
+    presets: ClassVar = dict.fromkeys(("paper", "varied"), Preset(("state", "raster", "both"), 24))
     moves: ClassVar = {"defender": markov.POLICY_NAMES, "attacker": markov.MODE_NAMES}
     ranges: ClassVar = {"key": (0, hashing.MASK), "edge": (-1, 1), "policy": (-1, 5), "mode": (-1, 5)}
 
-    def __init__(self, options: Options, backend: Backend) -> None:
+    def __init__(self, options: "Options", backend: Backend) -> None:
         super().__init__(options, backend)
         self._policies = backend.floats(markov.POLICIES[None].copy())
         self._modes = backend.floats(markov.MODES[None].copy())
@@ -129,6 +133,12 @@ class MarkovGame(Game):
     def matrix(self, state: MarkovState, rounds: int = 1) -> Array:
         policies, modes = self.tables(state)
         return self.hold(state.coordinates[:, None, None], policies[:, :, None], modes[:, None], rounds)
+
+    def solve(self, state: MarkovState, rounds: int = 1) -> solvers.Solution:
+        return solvers.backward_induction(state.coordinates, *self.tables(state), rounds)
+
+    def value(self, state: MarkovState, rewards: Array) -> Array:
+        return rewards @ like(markov.discounts(rewards.shape[-1]), rewards)
 
     def positions(self, state: MarkovState) -> tuple[Array, Array, Array]:
         offsets = self._defender_stances[state.policy], self._attacker_stances[state.mode]

@@ -34,7 +34,7 @@ def exact(U: Array, *, fused: bool = True) -> Solution:
     U = checked(U)
     m, n = U.shape[-2:]
     if fused and fusable(U):
-        from swarmenv.batch.kernels import simplex
+        from swarmenv.backends.cpu import simplex
 
         return from_kernel(U, *simplex.solve(to_numpy(U).reshape(-1, m, n), TOLERANCE["float64"]))
 

@@ -33,7 +33,7 @@ def multiplicative_weights(
     if compile and namespace(U) is np:
         raise ValueError("compile=True needs a torch tensor, not a NumPy array")
     if fused and not compile and fusable(U) and U.shape[-2:] == (4, 4) and U.dtype.itemsize == 4:
-        from swarmenv.batch.kernels import weights
+        from swarmenv.backends.cpu import weights
 
         return from_kernel(U, *weights.solve(to_numpy(U).reshape(-1, 4, 4), steps, eta))
 

@@ -13,8 +13,8 @@ import pytest
 import torch
 
 from support import close, run_python
+from swarmenv.backends.cpu import runtime
 from swarmenv.batch import stream
-from swarmenv.batch.kernels import runtime
 
 
 @pytest.mark.parametrize("kind", [np.asarray, torch.as_tensor])

@@ -12,12 +12,12 @@ from PIL import Image, ImageSequence
 
 import swarmenv
 from swarmenv import policies
-from swarmenv.options import ENV_IDS
 from swarmenv.render import draw, window
 from swarmenv.render.match import Match
 from swarmenv.render.play import Play
 from swarmenv.render.readings import FormationReading
 from swarmenv.render.watch import Watch
+from swarmenv.scenarios.options import ENV_IDS
 
 
 @pytest.fixture

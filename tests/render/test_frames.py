@@ -8,12 +8,12 @@ from PIL import Image
 
 from swarmenv import batch
 from swarmenv.games import formation, markov
-from swarmenv.options import ENV_IDS
 from swarmenv.render import draw, field, overlay, rules, theme
 from swarmenv.render.backgrounds import Background
 from swarmenv.render.canvas import Canvas
 from swarmenv.render.formation_view import FIELD, RASTER
 from swarmenv.render.readings import FormationReading
+from swarmenv.scenarios.options import ENV_IDS
 
 
 def step(env, defender, attacker):

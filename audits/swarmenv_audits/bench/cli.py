@@ -32,7 +32,7 @@ def bench(
     require("bench", "swarmenv bench")
     import torch
 
-    from swarmenv.batch.device import resolve_device
+    from swarmenv.backends.device import resolve_device
     from swarmenv_audits.bench import batches, kernels, singles, timing
 
     resolved = resolve_device(device)

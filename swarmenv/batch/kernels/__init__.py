@@ -1,3 +1,3 @@
-"""Numba kernels for the CPU. They take and return NumPy arrays, and import no torch."""
+"""The released path of `swarmenv.backends.cpu`."""
 
-from swarmenv.batch.kernels import series  # noqa: F401  (gives the rules' operations their meaning on lanes)
+from swarmenv.backends.cpu import fields  # noqa: F401

@@ -7,12 +7,12 @@ import torch
 
 from support import IDS, VARIANTS, close, random_actions, row_of
 from swarmenv import batch
-from swarmenv.backend import Backend
-from swarmenv.batch.fused import FusedBackend, SingleBackend
-from swarmenv.batch.kernels import runtime
+from swarmenv.backends.base import Backend
+from swarmenv.backends.cpu import runtime
+from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.games import hotspot, markov, raster
-from swarmenv.options import Options
 from swarmenv.scenarios import make_game
+from swarmenv.scenarios.options import Options
 
 FUSED, PLAIN = FusedBackend(), Backend()
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import exp, sqrt
-from swarmenv.batch.kernels.lanes import has, if_less, larger, splat
-from swarmenv.batch.kernels.memory import largest, load, scratch, store, store_rows
-from swarmenv.batch.kernels.runtime import WIDTH, inlined, kernel, shared
+from swarmenv.backends.cpu.lanes import has, if_less, larger, splat
+from swarmenv.backends.cpu.memory import largest, load, scratch, store, store_rows
+from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel, shared
 
 Array = np.ndarray
 

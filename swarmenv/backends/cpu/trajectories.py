@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv.batch.kernels.lanes import ENTRIES, if_less, lookup, smaller, splat, to_lanes
-from swarmenv.batch.kernels.memory import load, load_rows, scratch, store, store_rows, transpose
-from swarmenv.batch.kernels.runtime import WIDTH, inlined, kernel, shared
+from swarmenv.backends.cpu.lanes import ENTRIES, if_less, lookup, smaller, splat, to_lanes
+from swarmenv.backends.cpu.memory import load, load_rows, scratch, store, store_rows, transpose
+from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel, shared
 from swarmenv.games import markov
 from swarmenv.hashing import MOVES, choice, word
 

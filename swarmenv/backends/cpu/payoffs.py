@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import sigmoid, sqrt
-from swarmenv.batch.kernels.lanes import fused, larger, splat
-from swarmenv.batch.kernels.memory import load, scratch, store, store_rows, transpose
-from swarmenv.batch.kernels.runtime import WIDTH, inlined, kernel
-from swarmenv.batch.kernels.series import other_sqrt
+from swarmenv.backends.cpu.lanes import fused, larger, splat
+from swarmenv.backends.cpu.memory import load, scratch, store, store_rows, transpose
+from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel
+from swarmenv.backends.cpu.series import other_sqrt
 from swarmenv.games import formation
 from swarmenv.games.formation import DISTANCE_COST
 

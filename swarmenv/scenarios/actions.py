@@ -1,16 +1,21 @@
 """Checks on actions and seeds. Nothing here changes an environment, so a refusal leaves it as it was."""
 
 import secrets
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from swarmenv import hashing
 from swarmenv.arrays import Array, namespace, to_numpy
 from swarmenv.checks import check_int
-from swarmenv.options import AGENTS
-from swarmenv.scenarios import Game
+from swarmenv.scenarios.base import Game
+from swarmenv.scenarios.options import AGENTS
+
+Action: TypeAlias = int | np.integer[Any] | np.ndarray | Sequence[float]
+"""A move's number or, for the continuous screen, two numbers."""
+Seeds: TypeAlias = int | Sequence[int | None] | np.ndarray | None
+"""The first row's seed, or one for each row."""
 
 
 def both(actions: Any) -> tuple[Any, Any]:

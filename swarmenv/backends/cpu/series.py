@@ -11,8 +11,8 @@ from numba.core import cgutils
 from numba.extending import overload
 
 from swarmenv import arrays
-from swarmenv.batch.kernels.lanes import FLOATS, INTS, LANES, has, larger, native, operation, smaller
-from swarmenv.batch.kernels.runtime import WIDTH
+from swarmenv.backends.cpu.lanes import FLOATS, INTS, LANES, has, larger, native, operation, smaller
+from swarmenv.backends.cpu.runtime import WIDTH
 
 _LN2, _SQRT2 = math.log(2), math.sqrt(2)
 _LN2_HEAD = 355 / 512  # Few bits, so that its multiples are exact.

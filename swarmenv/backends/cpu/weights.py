@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import exp
-from swarmenv.batch.kernels.lanes import fused, larger, smaller, splat
-from swarmenv.batch.kernels.memory import load_rows, store, store_rows
-from swarmenv.batch.kernels.runtime import WIDTH, dense, inlined, kernel, run
-from swarmenv.batch.kernels.scoring import outputs, score
+from swarmenv.backends.cpu.lanes import fused, larger, smaller, splat
+from swarmenv.backends.cpu.memory import load_rows, store, store_rows
+from swarmenv.backends.cpu.runtime import WIDTH, dense, inlined, kernel, run
+from swarmenv.backends.cpu.scoring import outputs, score
 
 Array = np.ndarray
 

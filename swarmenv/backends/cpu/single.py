@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import sigmoid
-from swarmenv.batch.kernels import payoffs as terms
-from swarmenv.batch.kernels.runtime import inlined, kernel, shared
+from swarmenv.backends.cpu import payoffs as terms
+from swarmenv.backends.cpu.runtime import inlined, kernel, shared
 from swarmenv.games.formation import DISTANCE_COST
 
 Array = np.ndarray

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swarmenv.batch.kernels.runtime import dense, inlined, kernel, run
-from swarmenv.batch.kernels.scoring import outputs, score
+from swarmenv.backends.cpu.runtime import dense, inlined, kernel, run
+from swarmenv.backends.cpu.scoring import outputs, score
 
 Array = np.ndarray
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from swarmenv.batch.kernels.runtime import inlined
+from swarmenv.backends.cpu.runtime import inlined
 
 Array = np.ndarray
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from swarmenv import hashing
-from swarmenv.batch.kernels.lanes import counting
-from swarmenv.batch.kernels.memory import store
-from swarmenv.batch.kernels.runtime import WIDTH, kernel, shared
+from swarmenv.backends.cpu.lanes import counting
+from swarmenv.backends.cpu.memory import store
+from swarmenv.backends.cpu.runtime import WIDTH, kernel, shared
 from swarmenv.games.layouts import JITTER, MARGIN
 from swarmenv.hashing import AGENT_STRIDE, JITTER_CHANNEL, word
 from swarmenv.sketch.probes import PLACE_MASK, QUANTILES

@@ -1,0 +1,46 @@
+"""Where the rules are computed. Importing this package loads neither torch nor Numba."""
+
+from typing import TYPE_CHECKING, TypeAlias
+
+from swarmenv.backends.base import Backend
+from swarmenv.checks import check_choice
+from swarmenv.extras import installed, require
+
+if TYPE_CHECKING:
+    import torch
+
+__all__ = ["Backend", "Device", "Precision", "make_backend", "single_backend"]
+
+Device: TypeAlias = "str | torch.device"
+"""One of "cpu", "cuda", "cuda:N", "mps" or "auto"."""
+Precision: TypeAlias = "str | torch.dtype"
+"""Either "float32" or "float64"."""
+
+
+def make_backend(
+    device: Device = "cpu", dtype: Precision = "float32", fused: bool = True, compile: bool = False
+) -> Backend:
+    """The CPU kernels, on NumPy arrays, where they apply; otherwise the torch path."""
+    dtype = check_choice("dtype", str(dtype).removeprefix("torch."), ("float32", "float64"))
+    kernels = fused and not compile and dtype == "float32"
+    if device == "auto" and not installed("batch"):
+        device = "cpu"
+    if not (kernels and device == "cpu"):
+        require("batch", f"the torch path (device {device}, {dtype})")
+        from swarmenv.backends.device import TorchBackend, resolve_device
+
+        device = resolve_device(device)
+        if device.type == "mps" and dtype == "float64":
+            raise ValueError("device mps has no float64; use dtype float32")
+        if not (kernels and device.type == "cpu"):
+            return TorchBackend(device, dtype, compile)
+    from swarmenv.backends.cpu.backend import FusedBackend
+
+    return FusedBackend()
+
+
+def single_backend() -> Backend:
+    """The backend of one game at a time: float64, with no torch and no threads."""
+    from swarmenv.backends.cpu.backend import SingleBackend
+
+    return SingleBackend()

@@ -1,0 +1,47 @@
+"""What `evaluate` returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+
+class Estimate(NamedTuple):
+    """A mean over scenarios, and its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What `evaluate` found. Values are the evaluated role's own, so an attacker's are negative."""
+
+    env_id: str
+    role: str
+    policy: str
+    opponent: str
+    sees_matrix: bool
+    """Whether the policy reads the rules' payoffs, which no observation shows."""
+    episodes: int
+    seed: int
+    rounds: int
+    value: Estimate
+    """Formation: the expected reward a round. Markov: the discounted, normalised return V."""
+    security: Estimate | None = None
+    """The value against a best response. Formation: exact. Markov: an upper bound, found by search."""
+    exploitability: Estimate | None = None
+    """Formation: the game's value less `security`, computed exactly for each scenario."""
+    nash_conv: Estimate | None = None
+    """Formation: the exploitabilities of the policy and its opponent together."""
+    survival: Estimate | None = None
+    """Markov: the share of episodes in which the stock never ran out and the stress never saturated."""
+    final_state: dict[str, float] | None = None
+    """Markov: the mean last state, by symbol."""
+    solved: int | None = None
+    """The number of first scenarios that `security`, `exploitability` and `nash_conv` are means over."""
+    method: str | None = None
+    """How those three were found: "exact", or "fitted" where a value function stands in for the game tree."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON values."""
+        return {k: v._asdict() if isinstance(v, Estimate) else v for k, v in asdict(self).items()}

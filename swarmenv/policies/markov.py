@@ -1,0 +1,49 @@
+"""The Markov game's scripted baselines."""
+
+from typing import Any
+
+from swarmenv.arrays import Array, amax, amin, like, one_hot
+from swarmenv.games import markov
+from swarmenv.policies.baseline import BEST_RESPONSE, QRE, Baseline, best, blind, equilibrium, minimax
+from swarmenv.policies.turn import Turn
+from swarmenv.scenarios import Game
+from swarmenv.solvers.induction import MAX_ROUNDS
+
+NAMES = ("qre", "lookahead", BEST_RESPONSE, "minimax")
+
+
+def baselines(game: Game, role: str) -> dict[str, Baseline]:
+    """Those that can take the role."""
+    found = blind(game, role) | {
+        "qre": QRE,
+        "lookahead": Baseline(equilibrium, True),
+        BEST_RESPONSE: Baseline(searched_move, True),
+    }
+    if game.options.max_cycles <= MAX_ROUNDS:
+        found["minimax"] = Baseline(minimax, True, slow=True)
+    return found
+
+
+def searched_move(turn: Turn, role: str, other: Array | None = None) -> Array:
+    """Try each move now, followed by each move held to the end, and start the best of these 36 plans.
+
+    The other side is taken to hold the mean parameters of its strategy or, if that is unknown, its last move.
+    """
+    game: Any = turn.game
+    state, defending = turn.state, role == "defender"
+    own, theirs = game.tables(state)[:: 1 if defending else -1]
+    if other is None:
+        last = state.mode if defending else state.policy
+        other = one_hot(last, 6, own) + like(last[:, None] < 0, own) / 6
+    theirs = (other[..., None] * theirs).sum(1)[:, None]
+    policy, mode = (own, theirs) if defending else (theirs, own)
+    following, utility = markov.transition(state.coordinates[:, None], policy, mode)
+
+    def plans(rounds: int) -> Array:
+        if rounds == 1:
+            return utility
+        rest = game.hold(following[:, :, None], policy[:, None], mode[:, None], rounds - 1)
+        now = float(markov.discounts(rounds)[0])
+        return now * utility + (1.0 - now) * (amax(rest) if defending else amin(rest))
+
+    return best(game.by_rounds(turn.rounds_left, plans), role)
