@@ -2,6 +2,7 @@
 
 import platform
 from contextlib import suppress
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +14,20 @@ from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table,
 from swarmenv.extras import require
 
 FORMAT_VERSION = 1
-GROUPS = ("mw", "games", "exact", "step", "rollouts", "raster", "single", "frames", "scaling", "kernels")
+GROUPS = {
+    "mw": "batches.Batches.mw",
+    "games": "batches.Batches.games",
+    "exact": "batches.Batches.exact",
+    "step": "batches.Batches.step",
+    "rollouts": "batches.Batches.rollouts",
+    "raster": "batches.Batches.raster",
+    "single": "singles.single",
+    "frames": "singles.frames",
+    "scaling": "batches.Batches.scaling",
+    "kernels": "kernels.kernels",
+}
+"""What yields each group's cases, within this package: a function, whose cases run on the CPU, or a method of a
+class that is made with the device and the `compile` flag."""
 
 
 def bench(
@@ -27,23 +41,24 @@ def bench(
     as_json: JsonFlag = False,
 ) -> None:
     """Time swarmenv against yardsticks. Fails if two answers disagree; a missed target is only reported."""
-    chosen = [check_choice("benchmark", name, GROUPS) for name in groups or GROUPS]
+    chosen = [check_choice("benchmark", name, tuple(GROUPS)) for name in groups or GROUPS]
     rounds = check_int("rounds", rounds, 0, 1000)
     require("bench", "swarmenv bench")
     import torch
 
     from swarmenv.backends.device import resolve_device
-    from swarmenv_audits.bench import batches, kernels, singles, timing
+    from swarmenv_audits.bench import timing
 
     resolved = resolve_device(device)
     if threads is not None:
         torch.set_num_threads(check_int("threads", threads, 1, 4096))
-    on_cpu = {"single": singles.single, "frames": singles.frames, "kernels": kernels.kernels}
     rows = []
     with progress_bar() as bar:
         for name in bar.track(chosen, description="timing"):
-            cases = on_cpu.get(name) or getattr(batches.Batches(resolved, compile), name)
-            place = torch.device("cpu") if name in on_cpu else resolved
+            module, first, *method = GROUPS[name].split(".")
+            cases, place = getattr(import_module(f"{__package__}.{module}"), first), torch.device("cpu")
+            if method:
+                cases, place = getattr(cases(resolved, compile), method[0]), resolved
             rows += [timing.measure(case, place, 0.25, rounds) for case in cases()]
 
     hardware = torch.cuda.get_device_name(resolved) if resolved.type == "cuda" else _processor()
