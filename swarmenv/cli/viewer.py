@@ -9,10 +9,10 @@ import typer
 from swarmenv import hashing, policies
 from swarmenv.checks import check_int, check_number
 from swarmenv.cli.output import JsonFlag, SketchOption, print_json, progress_bar
+from swarmenv.scenarios.catalog import part
 from swarmenv.scenarios.options import ENV_IDS, Options, check_env_id
 
 _POLICY = "A baseline, a pretrained policy or module:callable."
-_GIF_EPISODES = {"formation": 4, "markov": 1}
 
 EnvArgument = Annotated[str, typer.Argument(help=f"One of {', '.join(ENV_IDS)}.")]
 SeedOption = Annotated[int, typer.Option(help="The first scenario's seed.")]
@@ -27,7 +27,7 @@ def watch(
     env: EnvArgument = "Formation-v0",
     defender: Annotated[
         str | None,
-        typer.Option(help=f"{_POLICY} Default: nash, tuned-screen or lookahead, to suit the game."),
+        typer.Option(help=f"{_POLICY} Default: a strong baseline of the game."),
     ] = None,
     attacker: Annotated[str, typer.Option(help=_POLICY)] = "uniform",
     seed: SeedOption = 0,
@@ -55,17 +55,15 @@ def watch(
 ) -> None:
     """Watch two policies play, in a window or as a recording."""
     options = _options(locals())
-    from swarmenv.render.match import Match
-    from swarmenv.render.recording import record
-    from swarmenv.render.watch import Watch
+    from swarmenv.viewer.match import Match
+    from swarmenv.viewer.recording import record
+    from swarmenv.viewer.watch import Watch
 
-    game = ENV_IDS[check_env_id(env)][0]
+    shown = _part(env)
     if defender is None:
-        defender = (
-            "lookahead" if game == "markov" else "tuned-screen" if defender_action == "screen" else "nash"
-        )
+        defender = shown.default_defender(options)
     if out is not None and episodes is None:
-        episodes = _GIF_EPISODES[game] if out.suffix.lower() == ".gif" else 1
+        episodes = shown.STAGING.gif_episodes if out.suffix.lower() == ".gif" else 1
     _check(seed, episodes, scale)
     check_number("speed", speed, 0.05, 100)
     show = Watch(
@@ -77,15 +75,11 @@ def watch(
         with progress_bar() as bar:
             task = bar.add_task("recording", total=1)
             record(show, out, scale, lambda share: bar.update(task, completed=share))
-    results = show.results()
     if as_json:
-        print_json({**results, "out": out and str(out)})
+        print_json({**show.results(), "out": out and str(out)})
         return
-    if results["games"]:
-        seeds = _count(len(results["games"]), "seed")
-        print(
-            f"{defender} against {attacker}: the defender's mean value over {seeds} is {results['value']:.3f}"
-        )
+    for line in show.summary():
+        print(line)
     if out is not None:
         print(f"wrote {out} ({out.stat().st_size / 1e6:.2f} MB)")
 
@@ -112,21 +106,23 @@ def play(
 ) -> None:
     """Take either side against a policy, from the keyboard."""
     options = _options(locals())
-    from swarmenv.render.match import Match
-    from swarmenv.render.play import Play
+    from swarmenv.viewer.match import Match
 
     _check(seed, episodes, scale)
-    show = Play(Match(env, {policies.other_role(role): opponent}, seed, **options), episodes, heatmap)
+    show = _part(env).Play(
+        Match(env, {policies.other_role(role): opponent}, seed, **options), episodes, heatmap
+    )
     show.run("swarmenv play", scale)
-    results = show.results()
     if as_json:
-        print_json(results)
-    elif results["rounds"]:
-        yardstick = "equilibrium value" if show.match.formation else "best fixed policy"
-        print(
-            f"your score as {role} against {opponent}, over {_count(results['rounds'], 'round')}: "
-            f"{results['score']:.3f}; {yardstick}: {results['reference']:.3f}"
-        )
+        print_json(show.results())
+        return
+    for line in show.summary():
+        print(line)
+
+
+def _part(env: str) -> Any:
+    """The viewer's module for an ID's game."""
+    return part("swarmenv.viewer", ENV_IDS[check_env_id(env)][0])
 
 
 def _options(arguments: dict[str, Any]) -> dict[str, Any]:
@@ -136,13 +132,9 @@ def _options(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check(seed: int, episodes: int | None, scale: float) -> None:
-    from swarmenv.render.frame import MAX_SCALE, MIN_SCALE
+    from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE
 
     check_int("seed", seed, 0, hashing.MAX_SEED)
     check_number("scale", scale, MIN_SCALE, MAX_SCALE)
     if episodes is not None:
         check_int("episodes", episodes, 1, min(10**6, hashing.MAX_SEED - seed + 1))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

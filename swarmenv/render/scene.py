@@ -17,3 +17,20 @@ class Scene(NamedTuple):
     max_cycles: int
     history: tuple[tuple[State, float], ...] = ()
     """The latest rounds of the episode, oldest first: the state before each, and the defender's reward."""
+
+
+class Shot(NamedTuple):
+    """A scene, or a moment on the way to it."""
+
+    scene: Scene
+    before: Scene | None = None
+    progress: float = 1.0
+    """The share of the time from `before` to `scene` that has passed."""
+
+
+class Layers(NamedTuple):
+    """The parts of a frame that can be switched. A game ignores those that it does not have."""
+
+    heatmap: bool = False
+    answer: bool = True
+    """Whether to show what gives the best move away."""

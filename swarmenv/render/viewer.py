@@ -8,12 +8,11 @@ import numpy as np
 from PIL import Image
 
 from swarmenv.checks import check_choice
-from swarmenv.render.backgrounds import Background
-from swarmenv.render.canvas import Canvas
-from swarmenv.render.frame import Shot, paint
-from swarmenv.render.scene import Scene
-from swarmenv.render.text import describe
-from swarmenv.render.theme import HEIGHT, WIDTH
+from swarmenv.render.drawing.canvas import Canvas
+from swarmenv.render.drawing.theme import HEIGHT, WIDTH
+from swarmenv.render.frame import describe, paint
+from swarmenv.render.panels.backgrounds import Background
+from swarmenv.render.scene import Layers, Scene, Shot
 from swarmenv.scenarios.options import RENDER_MODES
 
 if TYPE_CHECKING:
@@ -67,7 +66,7 @@ class Viewer:
 
 def _frame(scene: Scene, background: Background, scale: float) -> Image.Image:
     canvas = Canvas(WIDTH, HEIGHT, scale)
-    paint(canvas, Shot(scene), background)
+    paint(canvas, Shot(scene), background, Layers())
     return canvas.image
 
 

@@ -10,8 +10,7 @@ from weakref import WeakSet
 
 from PIL import Image
 
-from swarmenv.render.frame import MAX_SCALE, MIN_SCALE
-from swarmenv.render.theme import PAGE
+from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE, PAGE
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 import pygame

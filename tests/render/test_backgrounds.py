@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
-from swarmenv.render import backgrounds, draw
-from swarmenv.render.backgrounds import Background
+from swarmenv.render import draw
+from swarmenv.render.panels import backgrounds
+from swarmenv.render.panels.backgrounds import Background
 
 SIZE = (300, 200)
 

@@ -8,11 +8,14 @@ from PIL import Image
 
 from swarmenv import batch
 from swarmenv.games import formation, markov
-from swarmenv.render import draw, field, overlay, rules, theme
-from swarmenv.render.backgrounds import Background
-from swarmenv.render.canvas import Canvas
-from swarmenv.render.formation_view import FIELD, RASTER
-from swarmenv.render.readings import FormationReading
+from swarmenv.render import draw
+from swarmenv.render.drawing import theme
+from swarmenv.render.drawing.canvas import Canvas
+from swarmenv.render.formation import overlay, regimes
+from swarmenv.render.formation.picture import FIELD, RASTER
+from swarmenv.render.formation.reading import FormationReading
+from swarmenv.render.panels import field
+from swarmenv.render.panels.backgrounds import Background
 from swarmenv.scenarios.options import ENV_IDS
 
 
@@ -145,10 +148,11 @@ def test_each_regime_holds_a_third_of_fresh_random_pairs(env_id, sizes):
     game = batch.open_game(env_id, n_defenders=sizes[0], n_attackers=sizes[1])
     moves = np.random.default_rng(0).integers(4, size=(2, 3000))
     _, payoffs, _ = game.step(game.scenarios(range(10**6, 10**6 + 3000)), *moves)
-    regimes = np.searchsorted(rules.terciles(game.options), payoffs)
-    assert np.bincount(regimes) / 3000 == pytest.approx([1 / 3] * 3, abs=0.05)
+    thirds = np.searchsorted(regimes.terciles(game.options), payoffs)
+    assert np.bincount(thirds) / 3000 == pytest.approx([1 / 3] * 3, abs=0.05)
     names = [
-        rules.REGIMES[rules.regime(game.options, u)] for u in np.quantile(payoffs, (0.1, 0.5, 0.9)).tolist()
+        regimes.REGIMES[regimes.regime(game.options, u)]
+        for u in np.quantile(payoffs, (0.1, 0.5, 0.9)).tolist()
     ]
     assert names == ["attacker-leaks", "contested", "defender-holds"]
 

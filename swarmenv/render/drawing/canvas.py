@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw
 
-from swarmenv.render import lettering
-from swarmenv.render.theme import CARD, GAP, INK, MUTED, PAGE, Colour, Point
+from swarmenv.render.drawing import lettering
+from swarmenv.render.drawing.theme import CARD, GAP, INK, MUTED, PAGE, Colour, Point
 
 FINE = 3
 """Pillow draws no smooth edges, so shapes are drawn this much larger and shrunk."""

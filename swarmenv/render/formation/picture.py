@@ -4,14 +4,8 @@ import numpy as np
 from PIL import Image
 
 from swarmenv.games.layouts import ATTACKER_FORMATIONS, DEFENDER_FORMATIONS
-from swarmenv.render import rules
-from swarmenv.render.backgrounds import Background
-from swarmenv.render.banner import Stat, banner
-from swarmenv.render.canvas import Box, Canvas
-from swarmenv.render.field import Field
-from swarmenv.render.overlay import overlay
-from swarmenv.render.readings import FormationReading, figure
-from swarmenv.render.theme import (
+from swarmenv.render.drawing.canvas import Box, Canvas
+from swarmenv.render.drawing.theme import (
     ATTACKER,
     BOTTOM,
     DEFENDER,
@@ -25,6 +19,14 @@ from swarmenv.render.theme import (
     Colour,
     mix,
 )
+from swarmenv.render.formation import regimes
+from swarmenv.render.formation.overlay import overlay
+from swarmenv.render.formation.reading import FormationReading
+from swarmenv.render.panels.backgrounds import Background
+from swarmenv.render.panels.banner import Stat, banner
+from swarmenv.render.panels.field import Field
+from swarmenv.render.reading import figure
+from swarmenv.render.scene import Layers
 
 FIELD = Box(GAP, TOP, 744, BOTTOM - TOP)
 MATRIX = Box(776, TOP, 488, 332)
@@ -33,21 +35,19 @@ SUPPORT = 0.005
 """The least probability that counts as part of the equilibrium: any less would print as 0%."""
 
 
-def paint(
-    canvas: Canvas, reading: FormationReading, background: Background, heatmap: bool, matrix: bool
-) -> None:
+def paint(canvas: Canvas, reading: FormationReading, background: Background, layers: Layers) -> None:
     """Draw the frame."""
     outcome, regime = reading.outcome, reading.regime
     stats = [
-        Stat("regime", rules.REGIMES[regime], 240, (ATTACKER, INK, DEFENDER)[regime]),
+        Stat("regime", regimes.REGIMES[regime], 240, (ATTACKER, INK, DEFENDER)[regime]),
         Stat("leakage", figure(outcome.leakage), 112),
         Stat("payoff", figure(outcome.payoff), 112),
         Stat("leakage certificate", figure(outcome.certificate), 136),
     ]
     banner(canvas, reading, stats, " vs ".join(reading.moves))
-    overlay(Field(canvas, FIELD, reading, background), reading, heatmap)
+    overlay(Field(canvas, FIELD, reading, background), reading, layers.heatmap)
     canvas.card(MATRIX, "Payoff matrix", "the defender's payoff")
-    if matrix:
+    if layers.answer:
         _matrix(canvas, reading)
     else:
         canvas.text(MATRIX.centre, "hidden", 18, MUTED, align=0.5)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from swarmenv.render.field import ASSET_RADIUS, HOTSPOT_RADIUS, Field, marker_radius
-from swarmenv.render.labels import Placer, nearest
-from swarmenv.render.readings import FormationReading
-from swarmenv.render.theme import ATTACKER, DEFENDER, HOTSPOT, INK, PAGE, Colour, Point, mix
+from swarmenv.render.drawing.labels import Placer, nearest
+from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, HOTSPOT, INK, PAGE, Colour, Point, mix
+from swarmenv.render.formation.reading import FormationReading
+from swarmenv.render.panels.field import ASSET_RADIUS, HOTSPOT_RADIUS, Field, marker_radius
 
 MAX_LINKS = 12
 MAX_LABELS = 8

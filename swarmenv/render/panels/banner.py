@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from swarmenv.render.canvas import Canvas
-from swarmenv.render.readings import Reading
-from swarmenv.render.theme import GAP, INK, MUTED, WIDTH, Colour
+from swarmenv.render.drawing.canvas import Canvas
+from swarmenv.render.drawing.theme import GAP, INK, MUTED, WIDTH, Colour
+from swarmenv.render.reading import Reading
 
 
 class Stat(NamedTuple):

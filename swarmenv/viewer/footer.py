@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from swarmenv.render.canvas import Box, Canvas
-from swarmenv.render.theme import CARD, GAP, HEIGHT, INK, MUTED, RULE, WIDTH, Colour
+from swarmenv.render.drawing.canvas import Box, Canvas
+from swarmenv.render.drawing.theme import CARD, GAP, HEIGHT, INK, MUTED, RULE, WIDTH, Colour
 
 ROW = 40
 

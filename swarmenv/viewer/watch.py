@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from swarmenv.render.footer import Entry, Footer
-from swarmenv.render.match import Match
-from swarmenv.render.stage import Stage
-from swarmenv.render.theme import EQUILIBRIUM, SIDES
+from swarmenv.render.drawing.theme import EQUILIBRIUM, SIDES
+from swarmenv.viewer.footer import Entry, Footer
+from swarmenv.viewer.match import Match
+from swarmenv.viewer.stage import Stage, counted
 
 
 class Watch(Stage):
@@ -25,7 +25,7 @@ class Watch(Stage):
         """For how long the present shot stays, easing included."""
         if not self.match.rewards:
             return 1.0
-        return self.ease + (1.6 if self.match.over else 1.0 if self.match.formation else 0.15)
+        return self.ease + (1.6 if self.match.over else self.staging.hold)
 
     def advance(self) -> None:
         """Play the next round or, after the last, set up the next seed."""
@@ -69,6 +69,13 @@ class Watch(Stage):
         games = [{"seed": seed, "value": value} for seed, value in self.values.items()]
         mean = sum(self.values.values()) / len(games) if games else None
         return {"env_id": self.match.env.options.env_id, **self.match.names, "value": mean, "games": games}
+
+    def summary(self) -> list[str]:
+        """The results in words."""
+        if not self.values:
+            return []
+        players, seeds = " against ".join(self.match.names.values()), counted(len(self.values), "seed")
+        return [f"{players}: the defender's mean value over {seeds} is {self.results()['value']:.3f}"]
 
     def _skip(self, count: int) -> None:
         if count > 0 and self.match.seed == self.last_seed:

@@ -5,12 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarmenv.games import markov
-from swarmenv.render.backgrounds import Background
-from swarmenv.render.banner import Stat, banner
-from swarmenv.render.canvas import Box, Canvas
-from swarmenv.render.field import Field
-from swarmenv.render.readings import MarkovReading, figure
-from swarmenv.render.theme import ATTACKER, BOTTOM, CARD, DEFENDER, GAP, INK, MUTED, TOP, WELL, Colour, mix
+from swarmenv.render.drawing.canvas import Box, Canvas
+from swarmenv.render.drawing.theme import (
+    ATTACKER,
+    BOTTOM,
+    CARD,
+    DEFENDER,
+    GAP,
+    INK,
+    MUTED,
+    TOP,
+    WELL,
+    Colour,
+    mix,
+)
+from swarmenv.render.markov.reading import MarkovReading
+from swarmenv.render.panels.backgrounds import Background
+from swarmenv.render.panels.banner import Stat, banner
+from swarmenv.render.panels.field import Field
+from swarmenv.render.reading import figure
+from swarmenv.render.scene import Layers
 
 FIELD = Box(GAP, TOP, 560, BOTTOM - TOP)
 POLICIES = Box(592, TOP, 272, 300)
@@ -24,7 +38,7 @@ _BURDENS = "DFJRPO"
 """The coordinates that work against the defender."""
 
 
-def paint(canvas: Canvas, reading: MarkovReading, background: Background) -> None:
+def paint(canvas: Canvas, reading: MarkovReading, background: Background, layers: Layers) -> None:
     """Draw the frame."""
     policy, mode = reading.moves
     stats = [

@@ -5,6 +5,7 @@ Point = tuple[float, float]
 
 WIDTH, HEIGHT = 1280, 720
 """Everything is laid out in these units, whatever the scale."""
+MIN_SCALE, MAX_SCALE = 0.25, 4.0
 GAP = 16
 TOP, BOTTOM = 88, 704
 """Where the panels under the banner begin and end."""

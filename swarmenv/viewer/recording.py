@@ -7,9 +7,9 @@ from pathlib import Path
 from PIL import Image
 
 from swarmenv.files import atomic_write
-from swarmenv.render import theme
-from swarmenv.render.stage import picture
-from swarmenv.render.watch import Watch
+from swarmenv.render.drawing import theme
+from swarmenv.viewer.stage import picture
+from swarmenv.viewer.watch import Watch
 
 SUFFIXES = (".gif", ".png")
 FRAME_MILLISECONDS = 60
@@ -41,7 +41,7 @@ def record(show: Watch, path: Path, scale: float, progress: Callable[[float], No
         )
 
     def draw(share: float = 1.0) -> Image.Image:
-        return picture(match, match.shot._replace(progress=share), caption, scale, show.heatmap)
+        return picture(match, match.shot._replace(progress=share), caption, scale, show.layers)
 
     def walk() -> Iterator[None]:
         for done in range(shots):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from swarmenv.render.canvas import Box
-from swarmenv.render.theme import Point
+from swarmenv.render.drawing.canvas import Box
+from swarmenv.render.drawing.theme import Point
 
 _TURNS = np.radians([0, 30, -30, 60, -60, 90, -90, 120, -120, 150, -150, 180])
 _REACHES = np.array([0, 12, 28, 48, 72, 104, 144])

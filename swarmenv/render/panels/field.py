@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from swarmenv.render.backgrounds import Background
-from swarmenv.render.canvas import Box, Canvas
-from swarmenv.render.readings import Reading
-from swarmenv.render.theme import ATTACKER, DEFENDER, INK, MUTED, Colour
+from swarmenv.render.drawing.canvas import Box, Canvas
+from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, INK, MUTED, Colour
+from swarmenv.render.panels.backgrounds import Background
+from swarmenv.render.reading import Reading
 
 ASSET_RADIUS, HOTSPOT_RADIUS = 11, 19
 LEGEND = 30

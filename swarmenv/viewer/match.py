@@ -7,9 +7,8 @@ import numpy as np
 
 from swarmenv import hashing, policies
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.render.backgrounds import Background
-from swarmenv.render.frame import Shot
-from swarmenv.render.readings import running_value
+from swarmenv.render.panels.backgrounds import Background
+from swarmenv.render.scene import Shot
 
 
 class Match:
@@ -26,11 +25,6 @@ class Match:
         self.start(seed)
 
     @property
-    def formation(self) -> bool:
-        """Whether this is the formation game."""
-        return self.env.options.game == "formation"
-
-    @property
     def over(self) -> bool:
         """Whether the seed's last round has been played."""
         return not self.env.agents
@@ -41,8 +35,8 @@ class Match:
 
     @property
     def value(self) -> float:
-        """The defender's result so far: the mean payoff or, in the Markov game, V."""
-        return float(np.mean(self.rewards) if self.formation else running_value(self.rewards))
+        """The defender's result so far, in the game's own unit of value."""
+        return float(self.game.value(self.shot.scene.state, np.array([self.rewards]))[0])
 
     def start(self, seed: int) -> None:
         """Set up a seed's first episode."""

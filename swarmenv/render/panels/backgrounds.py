@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
-from swarmenv.render import terrain
-from swarmenv.render.theme import PAGE
+from swarmenv.render.drawing.theme import PAGE
+from swarmenv.render.panels import terrain
 
 MAX_PIXELS = 64_000_000
 FORMATS = ("JPEG", "PNG", "BMP", "GIF", "TIFF", "WEBP", "PPM")

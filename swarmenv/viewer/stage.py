@@ -2,27 +2,44 @@
 
 import time
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from PIL import Image
 
-from swarmenv.render.canvas import Canvas
-from swarmenv.render.footer import Footer, Key
-from swarmenv.render.frame import Shot, paint
-from swarmenv.render.match import Match
-from swarmenv.render.theme import HEIGHT, WIDTH
+from swarmenv.render.drawing.canvas import Canvas
+from swarmenv.render.drawing.theme import HEIGHT, WIDTH
+from swarmenv.render.frame import paint
+from swarmenv.render.scene import Layers, Shot
+from swarmenv.scenarios.catalog import part
+from swarmenv.viewer.footer import Footer, Key
+from swarmenv.viewer.match import Match
 
 FRAME_SECONDS = 1 / 60
 LONGEST_TICK = 0.25
 """A slow policy or a first compilation must not use up the time for which its result is shown."""
-EASE_SECONDS = {"formation": 0.7, "markov": 0.3}
 
 
-def picture(
-    match: Match, shot: Shot, footer: Footer, scale: float, heatmap: bool, matrix: bool = True
-) -> Image.Image:
+class Staging(NamedTuple):
+    """How a game is put on show."""
+
+    ease: float
+    """The seconds in which agents glide to their new positions."""
+    hold: float
+    """The seconds for which `watch` then rests, if the episode goes on."""
+    gif_episodes: int = 1
+    heatmap: bool = False
+    """Whether the game's frame has a heat map."""
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun."""
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def picture(match: Match, shot: Shot, footer: Footer, scale: float, layers: Layers) -> Image.Image:
     """A frame with a footer."""
     canvas = Canvas(WIDTH, HEIGHT + footer.height, scale)
-    paint(canvas, shot, match.background, heatmap=heatmap, matrix=matrix)
+    paint(canvas, shot, match.background, layers)
     footer.paint(canvas)
     return canvas.image
 
@@ -34,10 +51,10 @@ class Stage(ABC):
     """What to do instead, if there is no display."""
 
     def __init__(self, match: Match, heatmap: bool = False, speed: float = 1.0) -> None:
-        self.match, self.heatmap, self.speed = match, heatmap, speed
-        self.matrix = True
+        self.match, self.layers, self.speed = match, Layers(heatmap), speed
         self.done = False
-        self.ease = EASE_SECONDS[match.env.options.game]
+        self.staging: Staging = part("swarmenv.viewer", match.game.name).STAGING
+        self.ease = self.staging.ease
         self.age = 0.0
         """For how long the match's present shot has been on show, in seconds at speed 1."""
 
@@ -50,11 +67,11 @@ class Stage(ABC):
         if key in ("q", "escape"):
             self.done = True
         elif key == "h":
-            self.heatmap = not self.heatmap
+            self.layers = self.layers._replace(heatmap=not self.layers.heatmap)
 
     def common_keys(self) -> list[Key]:
         """The keys that `Stage.press` serves."""
-        return [("H", "heat map")] * self.match.formation + [("Q", "quit")]
+        return [("H", "heat map")] * self.staging.heatmap + [("Q", "quit")]
 
     def tick(self, seconds: float) -> bool:
         """Let time pass; gives whether the picture has changed."""
@@ -65,7 +82,7 @@ class Stage(ABC):
     def picture(self, scale: float = 1.0) -> Image.Image:
         """The window's content as it is now."""
         shot = self.match.shot._replace(progress=self.age / self.ease)
-        return picture(self.match, shot, self.footer(), scale, self.heatmap, self.matrix)
+        return picture(self.match, shot, self.footer(), scale, self.layers)
 
     def run(self, title: str, scale: float = 1.0) -> None:
         """Open a window, and serve it until the show is over or the user ends it."""

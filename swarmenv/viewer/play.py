@@ -1,0 +1,129 @@
+"""`swarmenv play`: a person takes one side. Scores are in the person's own reward, so higher is better."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from swarmenv import policies
+from swarmenv.render.drawing.theme import SIDES
+from swarmenv.viewer.footer import Entry, Footer, Key
+from swarmenv.viewer.match import Match
+from swarmenv.viewer.stage import Stage, counted
+
+CONFIRM = ("return", "enter", "space")
+
+
+class Score(NamedTuple):
+    """One seed, as far as it was played."""
+
+    seed: int
+    rounds: int
+    finished: bool
+    score: float
+    reference: float
+    reference_policy: str
+    """What reached the reference."""
+
+
+class BasePlay(Stage):
+    """Waits for the person's move in each round, for `episodes` seeds or without end."""
+
+    advice = "playing needs one; `swarmenv watch --out FILE.gif` makes a recording without"
+    yardstick: ClassVar[str]
+    """What the score is held against."""
+    answer: ClassVar[str | None] = None
+    """What the M key does, if the frame has an answer to hide."""
+
+    def __init__(self, match: Match, episodes: int | None = None, heatmap: bool = False) -> None:
+        super().__init__(match, heatmap)
+        (self.opponent,) = match.players
+        self.role = policies.other_role(self.opponent)
+        self.sign = 1.0 if self.role == "defender" else -1.0
+        self.scores: dict[int, Score] = {}
+        self._seeds_left = episodes or np.inf
+        self._moves = {str(index + 1): name for index, name in enumerate(match.game.moves[self.role])}
+        self.begin()
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Get ready for the match's present seed, which is at its start."""
+
+    @abstractmethod
+    def reference(self) -> tuple[float, str]:
+        """The yardstick, and what reached it. It is asked for once after each round."""
+
+    @abstractmethod
+    def standing(self) -> list[Entry]:
+        """The score, for the footer."""
+
+    def counts(self, game: Score) -> bool:
+        """Whether a seed belongs in the means."""
+        return game.finished
+
+    def move_keys(self) -> list[Key]:
+        """The keys that `choose` serves."""
+        return list(self._moves.items())
+
+    def choose(self, key: str) -> None:
+        """Act on a key that was pressed while a move is due."""
+        if key in self._moves:
+            self.step(int(key) - 1)
+
+    def step(self, move: Any) -> None:
+        """Play the person's move, and score it."""
+        match = self.match
+        match.step(move)
+        played = match.seed, len(match.rewards), match.over, self.sign * match.value
+        self.scores[match.seed] = Score(*played, *self.reference())
+        self.age = 0.0
+
+    def press(self, key: str) -> None:
+        if key == "n" or (self.match.over and key in CONFIRM):
+            self._next_seed()
+        elif key == "m":
+            self.layers = self.layers._replace(answer=not self.layers.answer)
+        elif not self.match.over:
+            self.choose(key)
+        super().press(key)
+
+    def results(self) -> dict[str, Any]:
+        """The means over the rounds of the seeds that count, and each seed's score."""
+        games = [game for game in self.scores.values() if self.counts(game)]
+        rounds = sum(game.rounds for game in games)
+        return {
+            "env_id": self.match.env.options.env_id,
+            "role": self.role,
+            "opponent": self.match.names[self.opponent],
+            "rounds": rounds,
+            "score": sum(game.rounds * game.score for game in games) / rounds if rounds else None,
+            "reference": sum(game.rounds * game.reference for game in games) / rounds if rounds else None,
+            "games": [game._asdict() for game in self.scores.values()],
+        }
+
+    def summary(self) -> list[str]:
+        """The results in words."""
+        total = self.results()
+        if not (rounds := total["rounds"]):
+            return []
+        return [
+            f"your score as {self.role} against {total['opponent']}, over {counted(rounds, 'round')}: "
+            f"{total['score']:.3f}; {self.yardstick}: {total['reference']:.3f}"
+        ]
+
+    def footer(self) -> Footer:
+        sides = [
+            Entry("you", self.role, SIDES[self.role]),
+            Entry("against", self.match.names[self.opponent], SIDES[self.opponent]),
+        ]
+        onwards = [("Space", "play the next seed" if self._seeds_left > 1 else "finish")]
+        other_keys = [("N", "next seed"), *([("M", self.answer)] if self.answer else []), *self.common_keys()]
+        return Footer(sides, self.standing(), onwards if self.match.over else self.move_keys(), other_keys)
+
+    def _next_seed(self) -> None:
+        self._seeds_left -= 1
+        if not self._seeds_left:
+            self.done = True
+            return
+        self.match.skip()
+        self.begin()

@@ -1,0 +1,1 @@
+from frames import make, written  # noqa: F401
