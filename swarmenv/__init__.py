@@ -1,6 +1,6 @@
 """Two-player swarm games for Gymnasium and PettingZoo. Importing the package registers its environments."""
 
-from swarmenv import batch, formation_v0, games, markov_v0, policies, solvers
+from swarmenv import batch, endurance_v0, formation_v0, games, markov_v0, policies, solvers
 from swarmenv.evaluation import Evaluation, evaluate
 from swarmenv.policies import Policy
 from swarmenv.registration import register
@@ -16,6 +16,7 @@ __all__ = [
     "Sketch",
     "Solution",
     "batch",
+    "endurance_v0",
     "evaluate",
     "formation_v0",
     "games",

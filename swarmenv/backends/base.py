@@ -11,7 +11,7 @@ import numpy as np
 
 from swarmenv import hashing
 from swarmenv.arrays import Array, arange, cast, copy, like, namespace, pick
-from swarmenv.games import formation, hotspot, layouts, markov, raster
+from swarmenv.games import endurance, formation, hotspot, layouts, markov, matchup_view, raster
 from swarmenv.sketch import Sketch
 from swarmenv.sketch.probes import PLACE_MASK, QUANTILES, ProbeTables, probe_tables
 
@@ -90,6 +90,10 @@ class Backend:
         """`formation.payoff_matrix`."""
         return formation.payoff_matrix(*placed)
 
+    def endurance_matrix(self, *placed: Array) -> Array:
+        """`endurance.payoff_matrix`."""
+        return endurance.payoff_matrix(*placed)
+
     def peak(self, terms: hotspot.Sources, side: int = hotspot.GRID) -> hotspot.Hotspot:
         """The maximiser of a field of exponentials."""
         return hotspot.peak(hotspot.field(terms, side))
@@ -102,6 +106,12 @@ class Backend:
         """Bytes (B, side, side, channels): a channel for each group of points, then `extra` (B, side, side)."""
         channels = [raster.quantize(raster.channel(xy, side, width)) for xy in groups]
         return namespace(groups[0]).stack(channels if extra is None else [*channels, extra], -1)
+
+    def lit_image(self, groups: Sequence[Array], weights: Sequence[Array], side: int, width: float) -> Array:
+        """Bytes (B, side, side, channels): `matchup_view.channel` of each group (B, n, 2) and its weights (B, n)."""
+        pairs = zip(groups, weights, strict=True)
+        channels = [raster.quantize(matchup_view.channel(xy, weight, side, width)) for xy, weight in pairs]
+        return namespace(groups[0]).stack(channels, -1)
 
     def markov_step(
         self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array

@@ -100,6 +100,22 @@ def logits(defenders: Array, attackers: Array, defender_xy: Array, attacker_xy: 
     return skill - DISTANCE_COST * distances(defender_xy, attacker_xy)
 
 
+def leak_weights(attackers: Array, attacker_xy: Array, asset: Array) -> Array:
+    """w_j (..., n_a) of a placed swarm."""
+    return leak_weight(columns(attackers), distances(attacker_xy, asset[..., None, :])[..., 0])
+
+
+def leakage(interception: Array, weight: Array) -> Array:
+    """The leakage, from each attacker's interception score and weight (..., n_a)."""
+    return mean((1.0 - interception) * weight)
+
+
+def defence_shape(defenders: Array, defender_xy: Array, asset: Array) -> Array:
+    """`defender_shape` of a placed swarm."""
+    radius = mean(distances(defender_xy, asset[..., None, :])[..., 0])
+    return defender_shape(spread(defender_xy), radius, mean(defenders[..., 3]))
+
+
 def outcome(
     defenders: Array, attackers: Array, defender_xy: Array, attacker_xy: Array, asset: Array
 ) -> Outcome:
@@ -112,20 +128,16 @@ def outcome(
     _check_shapes("attackers", attackers, attacker_xy)
     if asset.shape[-1:] != (2,):
         raise ValueError(f"asset must have shape (..., 2), not {tuple(asset.shape)}")
-    asset = asset[..., None, :]
 
     interception = sigmoid(amax(logits(defenders, attackers, defender_xy, attacker_xy), -2))
-    weight = leak_weight(columns(attackers), distances(attacker_xy, asset)[..., 0])
-    leakage = mean((1.0 - interception) * weight)
-
-    radius = mean(distances(defender_xy, asset)[..., 0])
-    shape = defender_shape(spread(defender_xy), radius, mean(defenders[..., 3]))
-    value = payoff(leakage, shape + attacker_shape(spread(attacker_xy)))
+    weight = leak_weights(attackers, attacker_xy, asset)
+    leaked = leakage(interception, weight)
+    value = payoff(leaked, defence_shape(defenders, defender_xy, asset) + attacker_shape(spread(attacker_xy)))
 
     average = mean(interception)
     deviation = sqrt(mean((interception - average[..., None]) ** 2))
     bound = certificate(mean(weight), average, deviation, (attackers.shape[-2] - 1) ** 0.5)
-    return Outcome(value, leakage, interception, bound, average, deviation / average)
+    return Outcome(value, leaked, interception, bound, average, deviation / average)
 
 
 def payoff_matrix(

@@ -60,6 +60,11 @@ class Player:
         return self._baseline is not None and self._baseline.sees_matrix
 
     @property
+    def remembers(self) -> bool:
+        """Whether the policy's answer may depend on earlier observations of the episode."""
+        return bool(getattr(self.policy, "remembers", False))
+
+    @property
     def responds(self) -> bool:
         """Whether the policy makes use of the other side's strategy, when that is known."""
         return self._baseline is not None and self.name == BEST_RESPONSE
@@ -68,7 +73,7 @@ class Player:
         """Probabilities (B, moves), or screen actions (B, 2). `other` is the other side's strategy, if known."""
         if self._baseline is not None:
             return self._baseline.strategy(turn, self.role, *([other] if self.responds else []))
-        seen = self.view.observe(turn.state)
+        seen = turn.observation(self.view)
         return turn.game.backend.floats(
             external.strategy_of(self.policy, seen, turn.game, self.role, len(turn.round))
         )

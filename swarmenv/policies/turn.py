@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,10 @@ class Turn:
     def solution(self) -> solvers.Solution:
         """This round's equilibrium in the whole game, and the value of the rest."""
         return self.game.by_rounds(self.rounds_left, lambda rounds: self.game.solve(self.state, rounds))
+
+    def observation(self, view: Game) -> Any:
+        """The states as a game with the same rules, in any observation mode, shows them."""
+        return view.observe(self.state)
 
     def noise(self, role: str, second: bool = False) -> Array:
         """The uniform numbers (B,) from which a role samples this round's move. A screen needs a second set."""

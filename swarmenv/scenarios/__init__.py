@@ -3,11 +3,21 @@
 from swarmenv.backends.base import Backend
 from swarmenv.scenarios.base import Game
 from swarmenv.scenarios.catalog import GAMES
+from swarmenv.scenarios.endurance import EnduranceGame, EnduranceState
 from swarmenv.scenarios.formation import FormationGame, FormationState
 from swarmenv.scenarios.markov import MarkovGame, MarkovState
 from swarmenv.scenarios.options import Options
 
-__all__ = ["FormationGame", "FormationState", "Game", "MarkovGame", "MarkovState", "make_game"]
+__all__ = [
+    "EnduranceGame",
+    "EnduranceState",
+    "FormationGame",
+    "FormationState",
+    "Game",
+    "MarkovGame",
+    "MarkovState",
+    "make_game",
+]
 
 
 def make_game(options: Options, backend: Backend) -> Game:

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from swarmenv.scenarios.base import Game
+from swarmenv.scenarios.endurance import EnduranceGame
 from swarmenv.scenarios.formation import FormationGame
 from swarmenv.scenarios.markov import MarkovGame
 
@@ -12,6 +13,7 @@ ENVIRONMENTS: dict[str, tuple[type[Game], str]] = {
     "Markov-v0": (MarkovGame, "paper"),
     "FormationVaried-v0": (FormationGame, "varied"),
     "MarkovVaried-v0": (MarkovGame, "varied"),
+    "Endurance-v0": (EnduranceGame, "varied"),
 }
 """Each ID's game and preset."""
 

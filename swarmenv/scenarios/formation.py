@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 from swarmenv import hashing
 from swarmenv.arrays import Array, cast, mean, namespace, one_hot, pick
 from swarmenv.backends.base import Backend
-from swarmenv.games import formation, hotspot, layouts
+from swarmenv.games import formation, hotspot, layouts, matchup_view
 from swarmenv.scenarios.base import Game, Preset
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class FormationGame(Game):
     name = "formation"
     presets: ClassVar = {
         "paper": Preset(("raster", "options", "state", "both"), 1, defender_actions=_ACTIONS),
-        "varied": Preset(("options", "raster", "state", "both"), 1, defender_actions=_ACTIONS),
+        "varied": Preset(("options", "matchups", "raster", "state", "both"), 1, defender_actions=_ACTIONS),
     }
     moves: ClassVar = {"defender": layouts.DEFENDER_FORMATIONS, "attacker": layouts.ATTACKER_FORMATIONS}
     ranges: ClassVar = {"key": (0, hashing.MASK), "jitter": (-1, 1), "heading": (-7, 7), "stance": (0, 3)}
@@ -53,8 +53,15 @@ class FormationGame(Game):
     def __init__(self, options: "Options", backend: Backend) -> None:
         super().__init__(options, backend)
         geometry = layouts.VARIED if self.varied else layouts.PAPER
-        self.defender_shapes = backend.floats(layouts.defender_shapes(options.n_defenders, geometry)[None])
-        self.attacker_shapes = backend.floats(layouts.attacker_shapes(options.n_attackers, geometry)[None])
+        shapes = (
+            layouts.defender_shapes(options.n_defenders, geometry),
+            layouts.attacker_shapes(options.n_attackers, geometry),
+        )
+        self.defender_shapes, self.attacker_shapes = (backend.floats(x[None]) for x in shapes)
+        if options.obs_mode == "matchups":
+            self._full_scale = [
+                matchup_view.full_scale(x, options.resolution, self.width).tolist() for x in shapes
+            ]
         self.fixed_screen = backend.floats([[geometry.screen_offset, geometry.screen_span]])
         self.screen_grid = backend.floats(layouts.SCREEN_GRID[None])
         self._asset = backend.floats([layouts.ASSET])
@@ -63,7 +70,7 @@ class FormationGame(Game):
     @property
     def sizes(self) -> tuple[int, int]:
         agents = self.options.n_defenders + self.options.n_attackers
-        return 13 * agents + 10, 9 if self.options.obs_mode == "options" else 3
+        return 13 * agents + 10, 9 if self.options.obs_mode in ("options", "matchups") else 3
 
     def draw(self, seed: Array, episode: Array) -> FormationState:
         backend, options = self.backend, self.options
@@ -161,7 +168,21 @@ class FormationGame(Game):
         flat = [part.reshape(len(part), -1) for part in (*parts, state.asset, stance)]
         return cast(namespace(stance).concatenate(flat, -1), "float32")
 
+    def matchups(self, state: FormationState) -> Array:
+        """The channels of `options`, with each agent as bright as its matchup term is high."""
+        lights = matchup_view.brightness(state.defenders, state.attackers)
+        sides = list(
+            zip((state.defender_options, state.attacker_options), lights, self._full_scale, strict=True)
+        )
+        groups = [xy[:, f] for xy, _, _ in sides for f in range(4)]
+        weights = [light / scale[f] for _, light, scale in sides for f in range(4)]
+        asset = state.asset[:, None]
+        one = namespace(asset).ones_like(asset[..., 0])
+        return self.backend.lit_image([*groups, asset], [*weights, one], self.options.resolution, self.width)
+
     def image(self, state: FormationState) -> Array:
+        if self.options.obs_mode == "matchups":
+            return self.matchups(state)
         if self.options.obs_mode == "options":
             groups = [
                 side[:, f] for side in (state.defender_options, state.attacker_options) for f in range(4)

@@ -1,0 +1,63 @@
+"""Endurance's scripted baselines."""
+
+from collections.abc import Callable
+from typing import Any
+
+from swarmenv.arrays import Array, like, namespace, one_hot
+from swarmenv.games.endurance import FORMATIONS, MOVES
+from swarmenv.policies.baseline import BEST_RESPONSE, Baseline, best, blind, minimax, side
+from swarmenv.policies.turn import Turn
+from swarmenv.scenarios import Game
+from swarmenv.scenarios.options import AGENTS
+from swarmenv.solvers.equilibrium import col_payoffs, row_payoffs
+
+NAMES = ("myopic", "paced", "ranked", "minimax", BEST_RESPONSE)
+
+
+def baselines(game: Game, role: str) -> dict[str, Baseline]:
+    """Those that can take the role."""
+    held = {name: one._replace(slow=name != "uniform") for name, one in blind(game, role).items()}
+    informed: tuple[Callable[..., Array], ...] = myopic, paced, ranked, minimax, best_reply
+    return held | {name: Baseline(one, True) for name, one in zip(NAMES, informed, strict=True)}
+
+
+def myopic(turn: Turn, role: str) -> Array:
+    """The equilibrium of this round alone."""
+    game: Any = turn.game
+    nothing = 0.0 * turn.state.payoffs[:, :1, :1]
+    return side(game.settled(turn.state, game.stage(turn.state, nothing)), role)
+
+
+def paced(turn: Turn, role: str) -> Array:
+    """A full effort with probability stock / rounds left."""
+    state = turn.state
+    return _with_effort(
+        turn, role, (like(_stock(turn, role), state.asset) / (state.rounds - state.round).clip(1)).clip(0, 1)
+    )
+
+
+def ranked(turn: Turn, role: str) -> Array:
+    """A full effort if the stock exceeds the number of higher stakes to come."""
+    game: Any = turn.game
+    stakes = game.upcoming(turn.state)
+    return _with_effort(turn, role, like(_stock(turn, role) > (stakes > stakes[:, :1]).sum(-1), stakes))
+
+
+def best_reply(turn: Turn, role: str, other: Array | None = None) -> Array:
+    """The best move against the other's strategy or, if that is unknown, its last move, with minimax play after."""
+    game: Any = turn.game
+    stage = game.stage(turn.state)
+    if other is None:
+        other = one_hot(turn.state.stance[:, 1 - AGENTS.index(role)], MOVES, stage)
+    return best((row_payoffs if role == "defender" else col_payoffs)(stage, other), role)
+
+
+def _stock(turn: Turn, role: str) -> Array:
+    return turn.state.stocks[:, AGENTS.index(role)]
+
+
+def _with_effort(turn: Turn, role: str, full: Array) -> Array:
+    """The formations of U's equilibrium, at full effort with probability `full`."""
+    mix = side(turn.equilibrium, role)
+    formations = mix[:, :FORMATIONS] + mix[:, FORMATIONS:]
+    return namespace(mix).concatenate([(1 - full[:, None]) * formations, full[:, None] * formations], -1)

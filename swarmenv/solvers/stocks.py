@@ -1,0 +1,57 @@
+"""The exact solution of Endurance, by backward induction over (rounds left, both stocks).
+
+Each state is a matrix game of this round's reward plus the value of what follows: Shapley, "Stochastic Games",
+PNAS 39(10), 1953, with a finite horizon.
+"""
+
+from swarmenv.arrays import Array, arange, namespace
+from swarmenv.games import endurance
+from swarmenv.solvers.simplex import exact
+
+_GAMES = 2**15
+"""Stage games that are held in memory at once on the host."""
+
+
+def stage(reward: Array, following: Array, defender_stock: Array, attacker_stock: Array) -> Array:
+    """The stage games (B, D, A, 8, 8) at each pair of the stocks (B or 1, D) and (B or 1, A).
+
+    `reward` is (B, 8, 8), and `following` (B, S, S) the values a round later, by stock. A stock beyond S - 1
+    counts as S - 1: a side with a full effort for every round has no use for more.
+    """
+    rows, moves = arange(len(reward), reward)[:, None, None, None, None], arange(endurance.MOVES, reward)
+    made, left = [], []
+    for stock in (defender_stock[:, :, None, None, None], attacker_stock[:, None, :, None, None]):
+        made.append(endurance.played(moves if made else moves[:, None], stock))
+        left.append((stock - endurance.effort(made[-1])).clip(None, following.shape[-1] - 1))
+    return reward[rows, made[0], made[1]] + following[rows, left[0], left[1]]
+
+
+def values(reward: Array, stakes: Array, most: int) -> list[Array]:
+    """For n = 0, 1, ... rounds left, the defender's minimax return (B, S, S) by both stocks.
+
+    Args:
+        reward: (B, 8, 8), at a stake of 1.
+        stakes: (B, N), from the last round backwards.
+        most: the largest stock. S is one more than the smaller of this and n.
+    """
+    xp = namespace(reward)
+    size = max(1, _GAMES // (most + 1) ** 2) if xp.__name__ == "numpy" else 2**22 // (most + 1) ** 2
+    if len(reward) > size:
+        parts = [
+            values(reward[b : b + size], stakes[b : b + size], most) for b in range(0, len(reward), size)
+        ]
+        return [xp.concatenate(layers) for layers in zip(*parts, strict=True)]
+    # A stage game is one of four arrangements of the rewards, by who has any stock, plus a constant in each quarter.
+    some = arange(2, reward)[None]
+    arranged = stage(reward, 0.0 * reward[:, :1, :1], some, some)
+    found = [0.0 * reward[:, :1, :1]]
+    for n in range(1, stakes.shape[1] + 1):
+        stock = arange(min(n, most) + 1, reward)
+        left = (stock[:, None] - some).clip(0, found[-1].shape[-1] - 1)
+        columns = found[-1][:, :, left[:, endurance.effort(arange(endurance.MOVES, reward))]]
+        later = xp.swapaxes(columns[:, left], 2, 3)
+        has = stock.clip(0, 1)
+        games = (stakes[:, n - 1, None, None, None, None] * arranged)[:, has[:, None], has]
+        games = games.reshape(*later.shape[:4], endurance.FORMATIONS, -1) + later[..., None, :]
+        found.append(exact(games.reshape(*later.shape[:3], endurance.MOVES, -1)).value)
+    return found
