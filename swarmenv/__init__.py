@@ -5,6 +5,7 @@ from swarmenv.evaluation import Evaluation, evaluate
 from swarmenv.policies import Policy
 from swarmenv.registration import register
 from swarmenv.scenarios.options import EnvOptions
+from swarmenv.scenarios.starts import ResetOptions
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.solvers import Solution
 
@@ -13,6 +14,7 @@ __all__ = [
     "EnvOptions",
     "Evaluation",
     "Policy",
+    "ResetOptions",
     "Sketch",
     "Solution",
     "batch",

@@ -1,8 +1,21 @@
 """Argument checks whose errors name the cause and the valid choices."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
+
+
+class UnknownOptionError(ValueError, TypeError):
+    """A keyword argument that is no option. Tools that try one and fall back look for Python's own error."""
+
+
+def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword argument that is not `known`."""
+    for name in given:
+        if name not in known:
+            raise UnknownOptionError(
+                f"unknown option {name!r}; choose from {', '.join(known)} (got an unexpected keyword argument {name!r})"
+            )
 
 
 def check_int(name: str, value: Any, low: int, high: int) -> int:

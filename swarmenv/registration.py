@@ -20,5 +20,7 @@ def register() -> None:
             disable_env_checker=True,
             kwargs=kwargs,
         )
+        if not hasattr(pettingzoo, "register"):  # Up to version 1.26 it has no registry.
+            continue
         pettingzoo.register("parallel", full_id, "swarmenv.envs.parallel:ParallelEnv", kwargs=kwargs)
         pettingzoo.register("aec", full_id, "swarmenv.envs.aec:AECEnv", kwargs=kwargs)

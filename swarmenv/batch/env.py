@@ -2,28 +2,55 @@
 
 import math
 import os
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from swarmenv.arrays import Array, copy, namespace, on_host, to_numpy
+from swarmenv.batch.sketches import RowSketches
 from swarmenv.checks import check_int
+from swarmenv.envs.base import Snapshot
 from swarmenv.envs.parallel import TwoAgents
 from swarmenv.policies.external import map_observation
 from swarmenv.scenarios import Game, actions
-from swarmenv.scenarios.base import map_state
-from swarmenv.scenarios.options import AGENTS
+from swarmenv.scenarios.actions import Actions
+from swarmenv.scenarios.base import State, map_state
+from swarmenv.scenarios.options import AGENTS, Options
+from swarmenv.scenarios.seeds import Seeds, following
+from swarmenv.scenarios.starts import AnyResetOptions, Start, check_start
+
+if TYPE_CHECKING:
+    import torch
+
+A = TypeVar("A")
+"""The type of a batch's arrays."""
+Seen: TypeAlias = dict[str, A | dict[str, A]]
+"""Observations by agent."""
+BatchStep: TypeAlias = tuple[Seen[A], dict[str, A], dict[str, A], dict[str, A], dict[str, dict[str, Any]]]
+"""Observations, rewards, terminations, truncations and infos, by agent."""
+Starts: TypeAlias = Sequence[tuple[np.ndarray | None, Start]]
+"""Checked reset options, each with the mask of the rows that it is for, or None for all."""
 
 MAX_ENVS = 2**28
 
 
-class ArrayEnv(TwoAgents):
+class ArrayEnv(TwoAgents, Generic[A]):
     """Many games with PettingZoo's parallel calls, in the arrays of the game's backend.
 
     Row i of `reset(seed=s)` plays the episodes of a single environment reset with seed s + i. Rounds are counted
     on the host, so that a step knows which rows end without asking the device.
+
+    Args:
+        game: from `batch.open_game`.
+        num_envs: the number of rows.
+        autoreset: whether a row that ends starts its next episode in the same step.
     """
+
+    _sketches: RowSketches | None = None
+    """Set while rows draw from different sketches."""
 
     def __init__(self, game: Game, num_envs: int, autoreset: bool = True) -> None:
         self.num_envs = check_int("num_envs", num_envs, 1, MAX_ENVS)
@@ -35,17 +62,24 @@ class ArrayEnv(TwoAgents):
         self._over = np.zeros(self.num_envs, bool)
         self._compile()
 
-    def reset(self, seed: Any = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Start new episodes. `seed` is the first row's, or a list with one for each row.
+    def reset(
+        self, seed: Seeds = None, options: AnyResetOptions = None
+    ) -> tuple[Seen[A], dict[str, dict[str, Any]]]:
+        """Start new episodes.
 
-        With `options={"reset_mask": mask}`, only those rows start anew.
+        Args:
+            seed: the first row's, or a list with one for each row. None goes on to a row's next episode.
+            options: see `ResetOptions`. With a `reset_mask`, the seeds and options apply to its rows alone.
         """
-        self.restart(seed, options.get("reset_mask") if options else None)
-        self.show()
+        self.begin(seed, *self.planned(options))
         return self.observe(), {agent: {} for agent in AGENTS}
 
-    def step(self, actions: dict[str, Any]) -> tuple[dict[str, Any], ...]:
-        """Play one round in every row. With autoreset, `final_obs` in the info is what the round ended on."""
+    def step(self, actions: Mapping[str, Actions]) -> BatchStep[A]:
+        """Play one round in every row. With autoreset, `final_obs` in the info is what the round ended on.
+
+        Args:
+            actions: for "defender" and for "attacker", one action for each row.
+        """
         self.check_running()
         reward, info = self.play(*self.moves(actions), observed=True)
         ended, seen = self.ended, info["final_obs"] if self.autoreset else info.pop("final_obs")
@@ -63,7 +97,7 @@ class ArrayEnv(TwoAgents):
             {agent: info.copy() for agent in AGENTS},
         )
 
-    def observe(self) -> dict[str, Any]:
+    def observe(self) -> Seen[A]:
         """The current observations. Both agents see the same, and get the same tensor."""
         return dict.fromkeys(AGENTS, self._export(self.observation()))
 
@@ -71,9 +105,33 @@ class ArrayEnv(TwoAgents):
         """Draw one row in the environment's `render_mode`."""
         return self._draw(check_int("row", row, 0, self.num_envs - 1))
 
-    def set_state(self, snapshot: Any) -> None:
-        super().set_state(snapshot)
+    def set_state(self, snapshot: Snapshot, mask: ArrayLike | None = None) -> None:
+        """Continue from a snapshot.
+
+        Args:
+            snapshot: of as many rows, or of one game, which then fills every row with its seed and all.
+            mask: a boolean for each row, to set only those that are true.
+
+        Example:
+            >>> from swarmenv import batch, markov_v0
+            >>> env, planner = markov_v0.parallel_env(), batch.make("Markov-v0", 6, "cpu")
+            >>> _ = env.reset(seed=0)
+            >>> planner.set_state(env.get_state())
+            >>> planner.step({"defender": [0, 1, 2, 3, 4, 5], "attacker": [0] * 6})[1]["defender"].shape
+            torch.Size([6])
+        """
+        rows = np.ones(self.num_envs, bool) if mask is None else self._rows(mask)
+        state, *counters = self._checked(snapshot)
+        source = np.arange(self.num_envs) % len(counters[0])
+        state = self.game.rescheduled(self._taken(state, source[rows]), self._max_cycles)
+        counters = [x[source] for x in counters]
+        if not rows.all():
+            state = self._merged(self._current(), rows, state)
+            old = self._seed, self._episode, self._round
+            counters = [np.where(rows, *pair) for pair in zip(counters, old, strict=True)]
+        self._state, (self._seed, self._episode, self._round) = state, counters
         self._over = self._round >= self._max_cycles
+        self._trail.clear()
 
     # The parts of `reset` and `step`, for adapters that put them together in other ways.
 
@@ -94,37 +152,33 @@ class ArrayEnv(TwoAgents):
                 f"the episode in row {self._over.argmax()} has ended: reset before the next step()"
             )
 
-    def restart(self, seed: Any = None, mask: Any = None) -> None:
+    def planned(self, options: AnyResetOptions) -> tuple[np.ndarray | None, Starts]:
+        """The checked mask and starts of reset options, for `begin`."""
+        start = check_start(self.game, options, self.num_envs)
+        mask = options.get("reset_mask") if options else None
+        return None if mask is None else self._rows(mask), [(None, start)]
+
+    def begin(self, seed: Seeds, mask: np.ndarray | None, starts: Starts) -> None:
+        """`restart` at the user's call."""
+        self.restart(seed, mask, starts)
+        self._note_reset(seed, any(start.arrays for _, start in starts))
+        self.show()
+
+    def restart(self, seed: Seeds = None, mask: ArrayLike | None = None, starts: Starts = ()) -> None:
         """Start new episodes in the rows of `mask`, or in all."""
         rows = None if mask is None else self._rows(mask)
-        if seed is None and self._seed is not None:
-            seeds, episodes = self._seed, self._episode + 1
-        else:
-            seeds, episodes = self._seeds(seed), np.zeros(self.num_envs, np.int64)
-        integers = self.game.backend.integers
+        seeds, episodes = following(seed, self.num_envs, self._seed, self._episode)
         if rows is None or rows.all():
-            self._state = self._timed(self._start(integers(seeds), integers(episodes)))
+            self._state = self._started(seeds, episodes, None, starts)
             self._seed, self._episode = seeds, episodes
             self._round, self._over = np.zeros(self.num_envs, np.int32), np.zeros(self.num_envs, bool)
         elif rows.any():
-            index = integers(np.flatnonzero(rows))
-
-            def replaced(old: Array, new: Array) -> Array:
-                merged = copy(old)
-                merged[index] = new
-                return merged
-
-            old = self._current()
-            self._state = map_state(
-                replaced, old, self._timed(self.game.draw(integers(seeds[rows]), integers(episodes[rows])))
-            )
-            self._seed, self._episode = (
-                np.where(rows, seeds, self._seed),
-                np.where(rows, episodes, self._episode),
-            )
+            self._state = self._merged(self._current(), rows, self._started(seeds, episodes, rows, starts))
+            self._seed = np.where(rows, seeds, self._seed)
+            self._episode = np.where(rows, episodes, self._episode)
             self._round, self._over = np.where(rows, 0, self._round), self._over & ~rows
 
-    def moves(self, given: dict[str, Any]) -> tuple[Array, Array, Array | None]:
+    def moves(self, given: Mapping[str, Actions]) -> tuple[Array, Array, Array | None]:
         """Both sides' checked actions, and which rows are valid if only the device can tell."""
         (defender, fine), (attacker, also) = map(self.move, AGENTS, actions.both(given))
         return defender, attacker, also if fine is None else fine if also is None else fine & also
@@ -136,11 +190,13 @@ class ArrayEnv(TwoAgents):
         if namespace(action) is not np and namespace(self._state.key) is not np:
             if on_host(action):
                 actions.checked(game, agent, action, lead)
-                return copy(convert(action)), None
+                return convert(action).clip(-1, 1) if game.continuous(agent) else copy(convert(action)), None
             actions.check_form(game, agent, action, lead)
             action = convert(action)
             valid = actions.in_range(game, agent, action)
-            return namespace(action).where(valid[:, None] if action.ndim > 1 else valid, action, 0), valid
+            if game.continuous(agent):
+                return namespace(action).where(valid[:, None], action.clip(-1, 1), 0), valid
+            return namespace(action).where(valid, action, 0), valid
         if getattr(action, "requires_grad", False) and game.continuous(agent):
             raise ValueError(
                 "the CPU kernels carry no gradients: detach the action, or make the batch with fused=False"
@@ -161,10 +217,72 @@ class ArrayEnv(TwoAgents):
         self._over = self._round >= self._max_cycles
         return reward, info
 
+    def play_except(self, resting: np.ndarray, *moves: Array) -> tuple[Array, dict[str, Any]]:
+        """`play`, but the `resting` rows stay as they are. Their rewards and infos mean nothing."""
+        kept, rounds = self._taken(self._state, np.flatnonzero(resting)), self._round
+        result = self.play(*moves)
+        self._state, self._round = self._merged(self._state, resting, kept), rounds + ~resting
+        self._over = self._round >= self._max_cycles
+        return result
+
     def show(self) -> None:
         """Update the window, if the render mode has one."""
         if self.render_mode == "human":
             self._draw()
+
+    def _started(
+        self, seeds: np.ndarray, episodes: np.ndarray, rows: np.ndarray | None, starts: Starts
+    ) -> State:
+        """The starting states of the `rows` of a mask, or of all."""
+        for where, start in starts:
+            if start.game is not None:
+                self._switch(start.game, rows if where is None else where if rows is None else where & rows)
+        integers, some = self.game.backend.integers, slice(None) if rows is None else rows
+        draw = self._start if rows is None else self.game.draw
+        state = draw(integers(seeds[some]), integers(episodes[some]))
+        chosen = [(where, start) for where, start in starts if start.arrays]
+        if self._sketches is None and not chosen:
+            return self._timed(state)
+        everyone = np.ones(self.num_envs, bool)
+        for game, its in [(self.game, everyone)] if self._sketches is None else self._sketches.groups():
+            group = its if rows is None else its & rows
+            if game is not self.game and group.any():
+                state = self._merged(
+                    state, group[some], game.draw(integers(seeds[group]), integers(episodes[group]))
+                )
+            for where, start in chosen:
+                if (both := group if where is None else group & where).any():
+                    part = start.applied(game, self._taken(state, np.flatnonzero(both[some])), both)
+                    state = self._merged(state, both[some], part)
+        return self._timed(state)
+
+    def _switch(self, game: Game, rows: np.ndarray | None) -> None:
+        """Draw from another game's sketch, in the `rows` of a mask or in all."""
+        self._sketches = (self._sketches or RowSketches.of(self.game, self.num_envs)).switched(game, rows)
+        first = self._sketches.games[0]
+        if len(self._sketches.games) == 1:
+            self._sketches = None
+        if first is not self.game:
+            self.game = first
+            self._compile()
+
+    def _options_of(self, row: int) -> Options:
+        return self.options if self._sketches is None else self._sketches.game(row).options
+
+    def _taken(self, state: State, rows: np.ndarray) -> State:
+        index = self.game.backend.integers(rows)
+        return map_state(lambda x: x[index], state)
+
+    def _merged(self, state: State, mask: np.ndarray, part: State) -> State:
+        """`state`, with the rows of `mask` replaced by those of `part`."""
+        index = self.game.backend.integers(np.flatnonzero(mask))
+
+        def replaced(old: Array, new: Array) -> Array:
+            merged = copy(old)
+            merged[index] = new
+            return merged
+
+        return map_state(replaced, state, part)
 
     def _flags(self, values: np.ndarray) -> Array:
         xp = namespace(self._state.key)
@@ -181,15 +299,6 @@ class ArrayEnv(TwoAgents):
                 f"reset_mask must be {self.num_envs} booleans, not {rows.dtype} of shape {rows.shape}"
             )
         return rows
-
-    def _seeds(self, seed: Any) -> np.ndarray:
-        if np.ndim(seed) == 0:
-            return actions.first_seed(seed) + np.arange(self.num_envs)
-        if len(seed) != self.num_envs:
-            raise ValueError(f"seed must be one integer or {self.num_envs} of them, not {len(seed)}")
-        return np.array(
-            [actions.first_seed(one) for one in (seed.tolist() if hasattr(seed, "tolist") else seed)]
-        )
 
     def _compile(self) -> None:
         game, compiled = self.game, self.game.backend.compiled
@@ -208,21 +317,21 @@ class ArrayEnv(TwoAgents):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         self._compile()
 
 
-class TensorEnv(ArrayEnv):
+class TensorEnv(ArrayEnv["torch.Tensor"]):
     """An `ArrayEnv` that hands out torch tensors, also when the CPU kernels compute them."""
 
     @property
-    def device(self) -> Any:
+    def device(self) -> "torch.device":
         """Where the tensors live."""
         import torch
 
         return getattr(self.game.backend, "device", torch.device("cpu"))
 
-    def get_state(self) -> Any:
+    def get_state(self) -> Snapshot:
         snapshot = super().get_state()
         return snapshot._replace(state=map_state(self._export, snapshot.state))
 

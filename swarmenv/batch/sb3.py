@@ -4,76 +4,106 @@ from swarmenv.extras import require
 
 require("train", "swarmenv.batch.sb3")
 
-from operator import itemgetter  # noqa: E402
-from typing import Any  # noqa: E402
+import warnings  # noqa: E402
+from collections.abc import Sequence  # noqa: E402
+from typing import Any, Unpack  # noqa: E402
 
+import gymnasium  # noqa: E402
 import numpy as np  # noqa: E402
 from stable_baselines3.common import vec_env  # noqa: E402
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn  # noqa: E402
 
-from swarmenv.batch.vector import GymVectorEnv  # noqa: E402
-from swarmenv.policies.external import map_observation  # noqa: E402
+from swarmenv.batch import rows  # noqa: E402
+from swarmenv.batch.final import final_observations  # noqa: E402
+from swarmenv.batch.vector import GymVectorEnv, OneRole, VectorOptions  # noqa: E402
 
 
-class VecEnv(vec_env.VecEnv):
-    """One role in `num_envs` games: `PPO("MlpPolicy", VecEnv("Markov-v0", 64), seed=0)`.
+class VecEnv(OneRole, vec_env.VecEnv):
+    """One role in many games, which behaves as a `DummyVecEnv` of single environments does.
 
-    It takes the arguments of the Gymnasium vector environment. Attributes and methods are those of the batch
-    environment, so setting one applies to all rows.
+    Args:
+        env_id: such as "Markov-v0".
+        num_envs: the number of rows.
+        **options: `role`, `opponent`, `device` and `max_episode_steps`, as `GymVectorEnv` takes them, and the
+            game's options.
+
+    Example:
+        >>> envs = VecEnv("Markov-v0", 4, opponent="probe")
+        >>> envs.reset().shape
+        (4, 11)
+        >>> envs.set_attr("opponent", "surge", indices=[2, 3])
+        >>> [player.name for player in envs.get_attr("opponent")]
+        ['probe', 'probe', 'surge', 'surge']
     """
 
-    def __init__(self, env_id: str, num_envs: int = 1, **options: Any) -> None:
+    def __init__(self, env_id: str, num_envs: int = 1, **options: Unpack[VectorOptions]) -> None:
         self.vector = GymVectorEnv(env_id, num_envs, autoreset_mode="SameStep", **options)
         super().__init__(num_envs, self.vector.single_observation_space, self.vector.single_action_space)
         self.metadata = dict(self.vector.metadata)
 
-    def reset(self) -> Any:
-        seeds = None if self._seeds[0] is None else self._seeds
-        observation, _ = self.vector.reset(seed=seeds)
+    @property
+    def _vector(self) -> GymVectorEnv:
+        return self.vector
+
+    def reset(self) -> VecEnvObs:
+        """Start new episodes, with what `seed` and `set_options` have given since the last reset."""
+        seeds = self._seeds if any(seed is not None for seed in self._seeds) else None
+        try:
+            self.vector.begin(seeds, None, rows.starts(self.vector, self._options))
+        finally:  # Refused options must not spoil every later reset.
+            self._reset_options()
         self._reset_seeds()
-        self._reset_options()
-        return observation
+        return self.vector.observe()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
-    def step_wait(self) -> Any:
-        observation, reward, ended, _, info = self.vector.step(self._actions)
-        readouts = {k: v.tolist() for k, v in info.items() if not k.startswith(("_", "final_"))}
-        infos = [
-            {"TimeLimit.truncated": False, **{name: values[row] for name, values in readouts.items()}}
-            for row in range(self.num_envs)
+    def step_wait(self) -> VecEnvStepReturn:
+        reward, terminated, truncated, readouts = self.vector.play(self._actions)
+        done = terminated | truncated
+        infos: list[dict[str, Any]] = [
+            {"TimeLimit.truncated": cut} for cut in (truncated & ~terminated).tolist()
         ]
-        for row in np.flatnonzero(ended).tolist():
-            infos[row]["terminal_observation"] = map_observation(itemgetter(row), info["final_obs"])
-        return observation, reward.astype(np.float32), ended, infos
+        for name, values in readouts.items():
+            for info, value in zip(infos, values.tolist(), strict=True):
+                info[name] = value
+        if done.any():
+            final = self.vector.finish(done)
+            lasts = final_observations(final) if isinstance(final, dict) else final
+            for info, ended, last in zip(infos, done.tolist(), lasts, strict=True):
+                if ended:
+                    info["terminal_observation"] = last
+        return self.vector.observe(), reward.astype(np.float32), done, infos
 
     def close(self) -> None:
         self.vector.close()
 
-    def get_images(self) -> Any:
-        return list(self.vector.render())
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        if self.render_mode == "rgb_array":
+            return list(self.vector.render())
+        warnings.warn(f"images need render_mode 'rgb_array', not {self.render_mode!r}", stacklevel=2)
+        return [None] * self.num_envs
 
     def render(self, mode: str | None = None) -> Any:
-        return self.vector.batch.render() if self.render_mode == "ansi" else super().render(mode)
+        if self.render_mode == "ansi" or (self.render_mode == "human" and mode in (None, "human")):
+            return self.vector.batch.render()
+        return super().render(mode)
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.vector.batch, attr_name) for _ in self._get_indices(indices)]
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """What a single environment has under that name, for each of the rows `indices`."""
+        return rows.get(self.vector, attr_name, self._get_indices(indices))
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise ValueError(f"all rows share {attr_name}, so it cannot be set for some of them")
-        setattr(self.vector.batch, attr_name, value)
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute in the rows `indices`. One that would have no effect is refused."""
+        rows.put(self.vector, attr_name, [(row, value) for row in self._get_indices(indices)])
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        """Call a method of the batch once. A result with one entry for each row is split by row."""
-        result = getattr(self.vector.batch, method_name)(*args, **kwargs)
-        return [_row(result, row, self.num_envs) for row in self._get_indices(indices)]
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        """What a single environment's method gives, for each of the rows `indices`."""
+        return rows.call(self.vector, method_name, self._get_indices(indices), args, kwargs)
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(
+        self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
-
-
-def _row(result: Any, row: int, rows: int) -> Any:
-    if hasattr(result, "_fields"):
-        return type(result)(*(_row(part, row, rows) for part in result))
-    return result[row] if np.shape(result)[:1] == (rows,) else result

@@ -1,50 +1,190 @@
 """The native Gymnasium vector environment: one role in many games, with no subprocesses."""
 
-from typing import Any
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from swarmenv import policies
-from swarmenv.arrays import to_numpy
-from swarmenv.batch import open_game
-from swarmenv.batch.env import ArrayEnv
-from swarmenv.checks import check_choice
+from swarmenv import policies, solvers
+from swarmenv.arrays import Array, namespace, to_numpy
+from swarmenv.backends import Device, Precision
+from swarmenv.batch import open_game, rows
+from swarmenv.batch.env import ArrayEnv, Starts
+from swarmenv.batch.final import final_observations
+from swarmenv.batch.league import League
+from swarmenv.checks import check_choice, check_int
+from swarmenv.envs import opponents
+from swarmenv.envs.attributes import FixedOptions, refuse
+from swarmenv.envs.base import Snapshot
+from swarmenv.envs.opponents import Opponent
 from swarmenv.policies.external import map_observation
+from swarmenv.scenarios.actions import Actions
+from swarmenv.scenarios.base import Observation
+from swarmenv.scenarios.options import RENDER_MODES, EnvOptions, Options
+from swarmenv.scenarios.seeds import Seeds
+from swarmenv.scenarios.starts import AnyResetOptions
+
+VectorStep: TypeAlias = tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+"""Observations, rewards, terminations, truncations and infos."""
 
 
-class GymVectorEnv(VectorEnv):
-    """`gymnasium.make_vec`'s environment. It takes and returns NumPy arrays, whatever the `device`.
+class BatchOptions(EnvOptions, total=False):
+    """A game's options, and those of `batch.make` that choose how it is computed."""
 
-    `autoreset_mode` is any of Gymnasium's three. In "SameStep" mode, `info["final_obs"]` is a whole batch of
-    observations, of which the rows marked in `info["_final_obs"]` ended an episode.
+    dtype: Precision
+    fused: Any
+    compile: bool
+
+
+class VectorOptions(BatchOptions, total=False):
+    """The keyword arguments of `GymVectorEnv`, but for its autoreset mode."""
+
+    role: str
+    opponent: Opponent
+    device: Device
+    max_episode_steps: int | None
+
+
+class OneRole(FixedOptions):
+    """What the vector environments have of a single environment's attributes and methods, for all rows at once."""
+
+    @property
+    def _vector(self) -> "GymVectorEnv":
+        raise NotImplementedError
+
+    @property
+    def options(self) -> Options:
+        """The options that the environment was made with."""
+        return self._vector.batch.options
+
+    @property
+    def role(self) -> str:
+        """The side that the environment's agent plays."""
+        return policies.other_role(self._vector.league.players[0].role)
+
+    @role.setter
+    def role(self, value: str) -> None:
+        refuse("role")
+
+    @property
+    def opponent(self) -> policies.Player:
+        """The other side of the first row. Assigning any policy changes it in all rows, from the next step."""
+        return self._vector.league.player(0)
+
+    @opponent.setter
+    def opponent(self, value: Opponent) -> None:
+        vector = self._vector
+        vector.league = League.of(opponents.seated(value, self.role, vector.batch.game), vector.num_envs)
+
+    @property
+    def max_cycles(self) -> int:
+        """The rounds in an episode. It may be changed at any time."""
+        return self._vector.batch.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self._vector.batch.max_cycles = value
+
+    @property
+    def render_mode(self) -> str | None:
+        """How `render` draws."""
+        return self._vector.batch.render_mode
+
+    @render_mode.setter
+    def render_mode(self, value: str | None) -> None:
+        self._vector.batch.render_mode = check_choice("render_mode", value, (None, *RENDER_MODES))
+
+    def observe(self) -> Observation:
+        """The current observations, in new memory; after `set_state`, for instance."""
+        seen: Observation = map_observation(to_numpy, self._vector.batch.observation())
+        return seen
+
+    def payoff_matrix(self) -> np.ndarray:
+        """The defender's payoffs in each row."""
+        return to_numpy(self._vector.batch.payoff_matrix())
+
+    def solve(self) -> solvers.Solution:
+        """Each row's equilibrium of this round in the whole game, and the value of the rest."""
+        return solvers.Solution(*map(to_numpy, self._vector.batch.solve()))
+
+    def get_state(self) -> Snapshot:
+        """A copy of the games in play, for `set_state`."""
+        return self._vector.batch.get_state()
+
+    def set_state(self, snapshot: Snapshot) -> None:
+        """Continue from a snapshot of as many rows, or of one game, which then fills every row."""
+        self._vector.batch.set_state(snapshot)
+
+
+class GymVectorEnv(OneRole, VectorEnv):
+    """`gymnasium.make_vec`'s environment, which behaves as a `SyncVectorEnv` of single environments does.
+
+    Args:
+        env_id: such as "Markov-v0".
+        num_envs: the number of rows.
+        role: "defender" or "attacker".
+        opponent: a baseline's name, a model, or a callable from observations to probabilities.
+        autoreset_mode: any of Gymnasium's three. In "SameStep", `info["final_obs"][i]` is row i's last observation
+            wherever `info["_final_obs"]` is true.
+        device: where the games are computed. The environment takes and returns NumPy arrays on any.
+        max_episode_steps: truncate an episode after this many steps, as Gymnasium's `TimeLimit` does.
+        **options: the game's options; see `EnvOptions`.
+
+    Example:
+        >>> import gymnasium
+        >>> envs = gymnasium.make_vec("swarmenv/Markov-v0", 3, max_episode_steps=1)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> envs.set_attr("opponent", ["probe", "surge", "jam"])
+        >>> observations, rewards, terminations, truncations, infos = envs.step([0, 1, 2])
+        >>> truncations.tolist()
+        [True, True, True]
     """
+
+    max_episode_steps: int | None = None
 
     def __init__(
         self,
         env_id: str,
         num_envs: int = 1,
         role: str = "defender",
-        opponent: Any = "uniform",
+        opponent: Opponent = "uniform",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        device: Any = "cpu",
-        **options: Any,
+        device: Device = "cpu",
+        *,
+        max_episode_steps: int | None = None,
+        **options: Unpack[BatchOptions],
     ) -> None:
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         self.autoreset_mode = AutoresetMode(
             check_choice("autoreset_mode", mode, [m.value for m in AutoresetMode])
         )
-        self.role, other, opponent = role, policies.other_role(role), policies.load(opponent)
-        game = open_game(env_id, device, **policies.needed_options(options, {other: opponent}))
-        self.batch = ArrayEnv(game, num_envs, autoreset=False)
-        self.opponent = policies.Player(opponent, other, game)
-        self.num_envs, self.render_mode = self.batch.num_envs, self.batch.render_mode
-        self.metadata = self.batch.metadata
+        if max_episode_steps not in (None, -1):  # Gymnasium takes -1 for no limit.
+            self.max_episode_steps = check_int("max_episode_steps", max_episode_steps, 1, 2**62)
+        policy = policies.load(opponents.policy_of(opponent))
+        game = open_game(
+            env_id, device, **policies.needed_options(options, {policies.other_role(role): policy})
+        )
+        self.batch: ArrayEnv[Any] = ArrayEnv(game, num_envs, autoreset=False)
+        self.num_envs, self.metadata = self.batch.num_envs, self.batch.metadata
         self.metadata["autoreset_mode"] = self.autoreset_mode
         self.single_observation_space = game.observation_space()
         self.single_action_space = game.action_space(role)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._seat(
+            opponents.seated(opponent if isinstance(opponent, policies.Player) else policy, role, game)
+        )
+
+    def _seat(self, player: policies.Player) -> None:
+        self.league = League.of(player, self.num_envs)
+        self.notes: dict[str, dict[int, Any]] = {}
+        """Users' own attributes, by name and row."""
+        self._elapsed = np.zeros(self.num_envs, np.int64)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "league" not in state:  # Pickled by 0.1.0.
+            self._seat(self.__dict__.pop("opponent"))
 
     def __getattr__(self, name: str) -> Any:
         if name != "observation_space":
@@ -54,48 +194,39 @@ class GymVectorEnv(VectorEnv):
         return self.observation_space
 
     @property
-    def max_cycles(self) -> int:
-        """The rounds in an episode."""
-        return self.batch.max_cycles
+    def _vector(self) -> "GymVectorEnv":
+        return self
 
-    @max_cycles.setter
-    def max_cycles(self, value: int) -> None:
-        self.batch.max_cycles = value
+    def reset(
+        self, *, seed: Seeds = None, options: AnyResetOptions = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start new episodes.
 
-    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        """Start new episodes, in all rows or in those of `options["reset_mask"]`."""
-        observation = self.batch.reset(seed, options)[0][self.role]
-        super().reset(seed=seed if isinstance(seed, int) else None)
-        return map_observation(to_numpy, observation), {}
+        Args:
+            seed: the first row's, or a list with one for each row. None goes on to a row's next episode.
+            options: see `ResetOptions`. With a `reset_mask`, the seeds and options apply to its rows alone.
+        """
+        self.begin(seed, *self.batch.planned(options))
+        super().reset(seed=int(seed) if isinstance(seed, int | np.integer) else None)
+        return self.observe(), {}
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Play one round in every row."""
-        batch = self.batch
-        turn, resting = batch.turn(), batch.ended
-        if self.autoreset_mode != AutoresetMode.NEXT_STEP:
-            batch.check_running()
-        own, valid = batch.move(self.role, actions)
-        reward = np.zeros(self.num_envs)
+    def step(self, actions: Actions) -> VectorStep:
+        """Play one round in every row. In "NextStep" mode, a row that has ended starts anew instead.
+
+        Args:
+            actions: one for each row.
+        """
+        playing = ~self._resting() if self.autoreset_mode == AutoresetMode.NEXT_STEP else None
+        reward, terminated, truncated, readouts = self.play(actions, playing)
         info: dict[str, Any] = {}
-        if not resting.all():
-            reply = self.opponent.move(turn)
-            sign, moves = (1.0, (own, reply)) if self.role == "defender" else (-1.0, (reply, own))
-            payoff, readouts = batch.play(moves[0], moves[1], valid)
-            reward = np.where(resting, reward, sign * to_numpy(payoff))
-            for name, values in readouts.items():
-                info[name], info[f"_{name}"] = np.where(resting, 0, to_numpy(values)), ~resting
-        batch.restart(None, resting)
-        ended = batch.ended.copy()
-        batch.show()
-        if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
-            final_info = {
-                name: values & ended if name[0] == "_" else values.copy() for name, values in info.items()
-            }
-            info |= {"final_obs": self._observation(), "_final_obs": ended.copy()}
-            info |= {"final_info": final_info, "_final_info": ended.copy()}
-            batch.restart(None, ended)
-            batch.show()
-        return self._observation(), reward, ended, np.zeros_like(ended), info
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and (done := terminated | truncated).any():
+            final = {name: values.copy() for name, values in readouts.items()}
+            info = {"final_obs": final_observations(self.finish(done)), "_final_obs": done.copy()}
+            info |= {"final_info": _masked(final, done), "_final_info": done.copy()}
+            playing = ~done
+        if readouts:
+            info |= _masked(readouts, np.ones(self.num_envs, bool) if playing is None else playing)
+        return self.observe(), reward, terminated, truncated, info
 
     def render(self) -> Any:
         """A frame or a text for every row; `self.batch.render(row)` draws just one."""
@@ -103,9 +234,104 @@ class GymVectorEnv(VectorEnv):
             return self.batch.render()
         return tuple(self.batch.render(row) for row in range(self.num_envs))
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each row, what a single environment's method gives, or the value of its attribute."""
+        if rows.is_method(self, name):
+            return tuple(rows.call(self, name, range(self.num_envs), args, kwargs))
+        values = rows.get(self, name, range(self.num_envs))
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in values)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """For each row, the value of a single environment's attribute."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute in every row. One that would have no effect is refused.
+
+        Args:
+            name: such as "opponent" or "max_cycles".
+            values: one for all rows, or a list or tuple with one for each.
+        """
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"{name} needs one value or a list of {self.num_envs}, not of {len(values)}")
+        rows.put(self, name, list(enumerate(values)))
+
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "batch"):
             self.batch.close()
 
-    def _observation(self) -> Any:
-        return map_observation(to_numpy, self.batch.observation())
+    # The parts of `reset` and `step`, for adapters that put them together in other ways.
+
+    def begin(self, seed: Seeds, mask: np.ndarray | None, starts: Starts) -> None:
+        """Start new episodes, once the opponents have accepted every new sketch."""
+        before = self.batch.game
+        for _, start in starts:
+            if start.game is not None and start.game is not before:
+                self.league.moved(start.game)
+        self.batch.begin(seed, mask, starts)
+        self._elapsed[slice(None) if mask is None else mask] = 0
+        if self.batch.game is not before:
+            self.league = self.league.moved(self.batch.game)
+
+    def play(
+        self, actions: Actions, playing: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """Rewards, terminations, truncations and read-outs of one round. Rows that are not `playing` start anew."""
+        batch, role, resting = self.batch, self.role, None if playing is None or playing.all() else ~playing
+        if resting is None:
+            batch.check_running()
+            if self.max_episode_steps is not None and (cut := self._resting()).any():
+                raise RuntimeError(
+                    f"the episode in row {cut.argmax()} has ended: reset before the next step()"
+                )
+        own, valid = batch.move(role, actions if resting is None else self._without(actions, resting))
+        if resting is not None:
+            self._restart(resting)
+            if resting.all():
+                return np.zeros(self.num_envs), ~resting, ~resting, {}
+        reply = self.league.move(batch.turn())
+        moves = (own, reply, valid) if role == "defender" else (reply, own, valid)
+        payoff, given = batch.play(*moves) if resting is None else batch.play_except(resting, *moves)
+        batch.show()
+        reward = np.multiply(to_numpy(payoff), 1.0 if role == "defender" else -1.0, dtype=np.float64)
+        readouts = {name: to_numpy(values) for name, values in given.items()}
+        if resting is not None:
+            reward[resting] = 0.0
+            readouts = {name: np.where(resting, 0, values) for name, values in readouts.items()}
+        if self.max_episode_steps is None:
+            return reward, batch.ended.copy(), np.zeros(self.num_envs, bool), readouts
+        self._elapsed += 1 if playing is None else playing
+        return reward, batch.ended.copy(), self._elapsed >= self.max_episode_steps, readouts
+
+    def finish(self, done: np.ndarray) -> Observation:
+        """Start the next episode in the rows that are `done`. Gives the observations from before."""
+        final = self.observe()
+        self._restart(done)
+        return final
+
+    def _restart(self, mask: np.ndarray) -> None:
+        self.batch.restart(None, mask)
+        self.batch.show()
+        if self.max_episode_steps is not None:
+            self._elapsed[mask] = 0
+
+    def _resting(self) -> np.ndarray:
+        ended, limit = self.batch.ended, self.max_episode_steps
+        return ended if limit is None else ended | (self._elapsed >= limit)
+
+    def _without(self, actions: Array, resting: np.ndarray) -> Array:
+        """Actions with a valid one in each resting row, whose own is ignored."""
+        if namespace(actions) is not np or not hasattr(actions, "__len__") or len(actions) != self.num_envs:
+            return actions
+        if isinstance(actions, np.ndarray) and actions.dtype != object:
+            kept = actions.copy()
+            kept[resting] = 0
+            return kept
+        filler = np.zeros(self.single_action_space.shape or (), np.int64)
+        return [filler if rests else action for action, rests in zip(actions, resting, strict=True)]
+
+
+def _masked(readouts: dict[str, np.ndarray], mask: np.ndarray) -> dict[str, np.ndarray]:
+    """Read-outs in the form of a vector environment's info, where "_name" tells the rows that have "name"."""
+    return readouts | {f"_{name}": mask.copy() for name in readouts}

@@ -1,7 +1,8 @@
 """The PettingZoo turn-by-turn (AEC) environment."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
+import numpy as np
 import pettingzoo
 
 from swarmenv.checks import check_choice
@@ -11,17 +12,35 @@ from swarmenv.envs.single import SingleEnv
 from swarmenv.scenarios.actions import Action, single
 from swarmenv.scenarios.base import Observation
 from swarmenv.scenarios.options import AGENTS, EnvOptions, Options
+from swarmenv.scenarios.seeds import Seed
+from swarmenv.scenarios.starts import AnyResetOptions, check_start
 
 
 class AECEnv(SingleEnv, TwoAgents, pettingzoo.AECEnv):
     """The defender hands in its move, then the attacker, and only then is the round played.
 
     A pending move shows in no observation, info, picture or snapshot.
+
+    Args:
+        env_id: such as "Markov-v0".
+        **options: the game's options; see `EnvOptions`.
+
+    Example:
+        >>> env = AECEnv("Formation-v0")
+        >>> env.reset(seed=0)
+        >>> for agent in env.agent_iter():
+        ...     observation, reward, terminated, truncated, info = env.last()
+        ...     print(agent, terminated)
+        ...     env.step(None if terminated else 1)
+        defender False
+        attacker False
+        defender True
+        attacker True
     """
 
     agent_selection: str
     _cumulative_rewards: dict[str, float]
-    _pending: Any
+    _pending: np.ndarray
 
     def __init__(self, env_id: str, **options: Unpack[EnvOptions]) -> None:
         super().__init__(Options.create(env_id, **options))
@@ -29,9 +48,14 @@ class AECEnv(SingleEnv, TwoAgents, pettingzoo.AECEnv):
         self.metadata["is_parallelizable"] = True
         self.agents: list[str] = []
 
-    def reset(self, seed: int | None = None, options: Any = None) -> None:
-        """Start the seed's first episode or, with no seed, the next episode. `options` is ignored."""
-        self._begin(seed)
+    def reset(self, seed: Seed | None = None, options: AnyResetOptions = None) -> None:
+        """Start the seed's first episode or, with no seed, the next episode.
+
+        Args:
+            seed: any integer from 0 up. With none at the first reset, the operating system supplies one.
+            options: a sketch, swarms or a starting state of your own; see `ResetOptions`.
+        """
+        self._begin(seed, check_start(self.game, options))
         self._start_round(0.0, {})
 
     def set_state(self, snapshot: Snapshot) -> None:
@@ -44,7 +68,7 @@ class AECEnv(SingleEnv, TwoAgents, pettingzoo.AECEnv):
         check_choice("agent", agent, AGENTS)
         return self._observe()
 
-    def last(self, observe: bool = True) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def last(self, observe: bool = True) -> tuple[Observation | None, float, bool, bool, dict[str, float]]:
         """Observation, reward, termination, truncation and info of the agent whose turn it is."""
         if not self.agents:
             self._check_running()

@@ -8,20 +8,27 @@ import numpy as np
 
 from swarmenv import solvers
 from swarmenv.arrays import Array, copy, namespace, to_numpy
+from swarmenv.envs import copies
+from swarmenv.envs.attributes import FixedOptions
 from swarmenv.games.formation import Outcome, TunedScreen
 from swarmenv.games.hotspot import Hotspot
 from swarmenv.policies import Turn
 from swarmenv.scenarios import Game
 from swarmenv.scenarios.base import State, map_state
 from swarmenv.scenarios.catalog import GAMES
+from swarmenv.scenarios.endurance import Stocks
 from swarmenv.scenarios.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
+from swarmenv.scenarios.seeds import SPAN, Seeds
 
 if TYPE_CHECKING:
     from swarmenv.render import Scene, Viewer
 
 
 class Snapshot(NamedTuple):
-    """All that changes in an environment. Arrays are batch first; a single environment has one row."""
+    """The games in play, and their places in their random streams.
+
+    Arrays are batch first; a single environment has one row. Seeds are int64, so from 2**63 they read as negative.
+    """
 
     state: State
     seed: np.ndarray
@@ -29,10 +36,12 @@ class Snapshot(NamedTuple):
     round: np.ndarray
 
 
-class BaseEnv:
+class BaseEnv(FixedOptions):
     """A game in play, in one row or in many."""
 
     num_envs = 1
+    _copied = False
+    _seeded_in: int | None = None
 
     def __init__(self, game: Game) -> None:
         self.game = game
@@ -52,7 +61,7 @@ class BaseEnv:
 
     @property
     def options(self) -> Options:
-        """The options that the environment was made with."""
+        """The options that the environment was made with, and the sketch that it draws from now."""
         return self.game.options
 
     @property
@@ -96,6 +105,14 @@ class BaseEnv:
         """Formation: the screen in Θ with the best worst case."""
         return TunedScreen(*map(self._export, self._readout("tuned_screen")))
 
+    def stakes(self) -> Array:
+        """Endurance: what each round of the episode is worth."""
+        return self._export(self._readout("stakes"))
+
+    def stocks(self) -> Stocks:
+        """Endurance: the full efforts that the defender and the attacker have left."""
+        return Stocks(*map(self._export, self._readout("stocks")))
+
     def turn(self) -> Turn:
         """The position at which both sides now choose, for `policies.Player`."""
         state, played = self._current(), np.reshape(self._round, -1)
@@ -107,7 +124,22 @@ class BaseEnv:
         return Snapshot(map_state(copy, self._current()), *counters)
 
     def set_state(self, snapshot: Snapshot) -> None:
-        """Continue from a snapshot of an environment with the same options and number of rows."""
+        """Continue from a snapshot.
+
+        Args:
+            snapshot: from `get_state` of an environment with the same options, in any API. Later episodes follow
+                its seed, on this environment's sketch.
+
+        Example:
+            >>> from swarmenv import markov_v0
+            >>> env = markov_v0.parallel_env()
+            >>> _ = env.reset(seed=0)
+            >>> snapshot, moves = env.get_state(), {"defender": 1, "attacker": 2}
+            >>> rewards = env.step(moves)[1]
+            >>> env.set_state(snapshot)
+            >>> env.step(moves)[1] == rewards
+            True
+        """
         self._state, self._seed, self._episode, self._round = self._checked(snapshot)
         self._state = self.game.rescheduled(self._state, self._max_cycles)
         self._trail.clear()
@@ -120,6 +152,20 @@ class BaseEnv:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_viewer": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._copied = self._seed is not None
+
+    def _note_reset(self, seed: Seeds, chosen: bool) -> None:
+        """After a reset, warn if a copy has gone on to the scenarios that other copies play."""
+        if seed is None and not chosen and (self._copied or self._seeded_in not in (None, copies.process)):
+            stream = self.options.env_id, self.options.sketch, np.asarray(self._seed).tobytes()
+            copies.note(self, stream, self._seeded_in)
+        self._copied, self._seeded_in = False, copies.process
+
+    def _options_of(self, row: int) -> Options:
+        return self.options
 
     def _export(self, x: Array) -> Any:
         """A backend array in the form that users get."""
@@ -162,7 +208,7 @@ class BaseEnv:
         )
         trail = list(self._trail)[-played:] if played else []
         history = tuple((host(before), float(to_numpy(reward[row]))) for before, reward in trail)
-        return Scene(self.options, state, seed, episode, played, self._max_cycles, history)
+        return Scene(self._options_of(row), state, seed % SPAN, episode, played, self._max_cycles, history)
 
     def _draw(self, row: int = 0) -> Any:
         if self.render_mode is None:
@@ -179,9 +225,10 @@ class BaseEnv:
         if not isinstance(snapshot, Snapshot) or type(snapshot.state) is not type(model):
             raise ValueError(f"set_state needs a snapshot that get_state made for {self.options.env_id}")
         backend, fields = self.game.backend, []
+        rows = 1 if np.size(snapshot.seed) == 1 else self.num_envs
         for name, given, expected in zip(model._fields, snapshot.state, model, strict=True):
             shapes = [x if x is None else tuple(np.shape(x)) for x in (given, expected)]
-            wanted = None if shapes[1] is None else (self.num_envs, *shapes[1][1:])
+            wanted = None if shapes[1] is None else (rows, *shapes[1][1:])
             if shapes[0] != wanted:
                 raise ValueError(f"the snapshot's {name} has shape {shapes[0]}, and here it must be {wanted}")
             if given is not None:
@@ -190,10 +237,8 @@ class BaseEnv:
                 self.game.check_field(name, given)
             fields.append(given)
         counters = [np.array(x, np.int64) for x in snapshot[1:]]
-        if any(x.shape != (self.num_envs,) or (x < 0).any() for x in counters):
-            raise ValueError(
-                f"the snapshot's seed, episode and round must be {self.num_envs} numbers from 0 up"
-            )
+        if any(x.shape != (rows,) for x in counters) or any((x < 0).any() for x in counters[1:]):
+            raise ValueError(f"the snapshot's seed, episode and round must be {rows} numbers from 0 up")
         return Snapshot(type(model)(*fields), *counters)
 
 

@@ -3,51 +3,107 @@
 from typing import Any, Unpack
 
 import gymnasium
+import numpy as np
 
 from swarmenv import policies
+from swarmenv.envs import opponents
+from swarmenv.envs.attributes import FixedRole
+from swarmenv.envs.opponents import Opponent
 from swarmenv.envs.single import SingleEnv
-from swarmenv.scenarios.actions import Action, first_seed, single
+from swarmenv.scenarios.actions import Action, single
 from swarmenv.scenarios.base import Observation
 from swarmenv.scenarios.options import RENDER_FPS, RENDER_MODES, EnvOptions, Options
+from swarmenv.scenarios.seeds import Seed, check_seed
+from swarmenv.scenarios.starts import AnyResetOptions, check_start
 
 
-class GymEnv(SingleEnv, gymnasium.Env):
-    """Play `role` against `opponent`: a baseline's name, or a callable from observations to probabilities.
+class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
+    """One side against an opponent, which moves at the same time and samples from the scenario's random stream.
 
-    The opponent moves at the same time, and samples from the scenario's own random stream.
+    Args:
+        env_id: such as "Markov-v0".
+        role: "defender" or "attacker".
+        opponent: a baseline's name, a model, or a callable from observations to probabilities.
+        **options: the game's options; see `EnvOptions`.
+
+    Example:
+        >>> env = gymnasium.make("swarmenv/Formation-v0", opponent="line")
+        >>> observation, info = env.reset(seed=0)
+        >>> env.unwrapped.opponent = "cloud"
+        >>> observation, reward, terminated, truncated, info = env.step(1)
+        >>> bool(reward == env.unwrapped.payoff_matrix()[1, 3])
+        True
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
+    _generator_given = False
 
     def __init__(
         self,
         env_id: str,
         role: str = "defender",
-        opponent: policies.PolicySource = "uniform",
+        opponent: Opponent = "uniform",
         **options: Unpack[EnvOptions],
     ) -> None:
         self.role = role
-        other = policies.other_role(role)
-        opponent = policies.load(opponent)
-        super().__init__(Options.create(env_id, **policies.needed_options(options, {other: opponent})))
-        self.opponent = policies.Player(opponent, other, self.game)
+        policy = policies.load(opponents.policy_of(opponent))
+        needed = policies.needed_options(options, {policies.other_role(role): policy})
+        super().__init__(Options.create(env_id, **needed))
+        self.opponent = opponent if isinstance(opponent, policies.Player) else policy
         self.observation_space = self.game.observation_space()
         self.action_space = self.game.action_space(role)
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Observation, dict[str, Any]]:
-        """Start the seed's first episode or, with no seed, the next episode. `options` is ignored."""
-        seed = None if seed is None else first_seed(seed)
+    @property
+    def opponent(self) -> policies.Player:
+        """The other side. Any policy may be assigned at any time, and plays from the next step."""
+        player: policies.Player = self.__dict__["opponent"]
+        return player
+
+    @opponent.setter
+    def opponent(self, value: Opponent) -> None:
+        self.__dict__["opponent"] = opponents.seated(value, self.role, self.game)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Gymnasium's generator. Assign one, and the next reset that has no seed takes its seed from it."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._generator_given = value, -1, True
+
+    def reset(
+        self, *, seed: Seed | None = None, options: AnyResetOptions = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start the seed's first episode or, with no seed, the next episode.
+
+        Args:
+            seed: any integer from 0 up. With none at the first reset, the operating system supplies one.
+            options: a sketch, swarms or a starting state of your own; see `ResetOptions`.
+        """
+        seed = None if seed is None else check_seed(seed)
+        start = check_start(self.game, options)
+        if start.game is not None and start.game is not self.game:
+            self.__dict__["opponent"] = opponents.moved(self.opponent, start.game)
         super().reset(seed=seed)
-        self._begin(seed)
+        if seed is None and self._generator_given:
+            seed = int(self.np_random.integers(2**62))
+        self._generator_given = False
+        self._begin(seed, start)
         return self._observe(), {}
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Play one round."""
+        """Play one round.
+
+        Args:
+            action: a member of `action_space`.
+        """
         self._check_running()
-        own = single(self.game, self.role, action)
+        role = self.role
+        own = single(self.game, role, action)
         reply = self.opponent.move(self.turn())
-        reward, info = self._play(*((own, reply) if self.role == "defender" else (reply, own)))
-        return self._observe(), reward if self.role == "defender" else -reward, self._over, False, info
+        reward, info = self._play(*((own, reply) if role == "defender" else (reply, own)))
+        return self._observe(), reward if role == "defender" else -reward, self._over, False, info
 
     def observe(self) -> Observation:
         """The current observation, in new memory; after `set_state`, for instance."""

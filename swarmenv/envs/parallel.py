@@ -13,6 +13,8 @@ from swarmenv.envs.single import SingleEnv
 from swarmenv.scenarios.actions import Action, both, single
 from swarmenv.scenarios.base import Observation
 from swarmenv.scenarios.options import AGENTS, EnvOptions, Options
+from swarmenv.scenarios.seeds import Seed
+from swarmenv.scenarios.starts import AnyResetOptions, check_start
 
 Step: TypeAlias = tuple[
     dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, float]]
@@ -43,7 +45,19 @@ class TwoAgents(BaseEnv):
 
 
 class ParallelEnv(SingleEnv, TwoAgents, pettingzoo.ParallelEnv):
-    """Both sides move at once. The defender gets u, and the attacker -u."""
+    """Both sides move at once. The defender gets u, and the attacker -u.
+
+    Args:
+        env_id: such as "Markov-v0".
+        **options: the game's options; see `EnvOptions`.
+
+    Example:
+        >>> env = ParallelEnv("Formation-v0", obs_mode="state")
+        >>> observations, infos = env.reset(seed=0)
+        >>> observations, rewards, terminations, truncations, infos = env.step({"defender": 1, "attacker": 0})
+        >>> rewards["defender"] == -rewards["attacker"], env.agents
+        (True, [])
+    """
 
     def __init__(self, env_id: str, **options: Unpack[EnvOptions]) -> None:
         super().__init__(Options.create(env_id, **options))
@@ -55,14 +69,23 @@ class ParallelEnv(SingleEnv, TwoAgents, pettingzoo.ParallelEnv):
         return [] if self._over or self._state is None else list(AGENTS)
 
     def reset(
-        self, seed: int | None = None, options: Any = None
+        self, seed: Seed | None = None, options: AnyResetOptions = None
     ) -> tuple[dict[str, Observation], dict[str, dict[str, float]]]:
-        """Start the seed's first episode or, with no seed, the next episode. `options` is ignored."""
-        self._begin(seed)
+        """Start the seed's first episode or, with no seed, the next episode.
+
+        Args:
+            seed: any integer from 0 up. With none at the first reset, the operating system supplies one.
+            options: a sketch, swarms or a starting state of your own; see `ResetOptions`.
+        """
+        self._begin(seed, check_start(self.game, options))
         return self.observe(), {"defender": {}, "attacker": {}}
 
     def step(self, actions: Mapping[str, Action]) -> Step:
-        """Play one round."""
+        """Play one round.
+
+        Args:
+            actions: one for "defender" and one for "attacker".
+        """
         self._check_running()
         defender, attacker = both(actions)
         reward, info = self._play(

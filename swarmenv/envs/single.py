@@ -7,8 +7,10 @@ import numpy as np
 from swarmenv.arrays import Array
 from swarmenv.backends import single_backend
 from swarmenv.envs.base import BaseEnv, Snapshot
-from swarmenv.scenarios import actions, make_game
+from swarmenv.scenarios import make_game
 from swarmenv.scenarios.options import Options
+from swarmenv.scenarios.seeds import Seed, first_seed
+from swarmenv.scenarios.starts import DRAWN, Start
 
 
 class SingleEnv(BaseEnv):
@@ -34,13 +36,14 @@ class SingleEnv(BaseEnv):
         seen = self.game.observe(self._current())
         return {name: part[0] for name, part in seen.items()} if type(seen) is dict else seen[0]
 
-    def _begin(self, seed: int | None) -> None:
-        if seed is None and self._seed is not None:
-            self._episode += 1
-        else:
-            self._seed, self._episode = actions.first_seed(seed), 0
-        self._state = self._timed(self.game.draw(np.array([self._seed]), np.array([self._episode])))
+    def _begin(self, seed: Seed | None, start: Start = DRAWN) -> None:
+        going_on = seed is None and self._seed is not None
+        self._seed, self._episode = (self._seed, self._episode + 1) if going_on else (first_seed(seed), 0)
+        game = self.game = start.game or self.game
+        drawn = game.draw(np.array([self._seed]), np.array([self._episode]))
+        self._state = self._timed(start.applied(game, drawn))
         self._round, self._over = 0, False
+        self._note_reset(seed, bool(start.arrays))
         if self.render_mode == "human":
             self._draw()
 

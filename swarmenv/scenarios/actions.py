@@ -1,21 +1,25 @@
-"""Checks on actions and seeds. Nothing here changes an environment, so a refusal leaves it as it was."""
+"""Checks on actions. Nothing here changes an environment, so a refusal leaves it as it was."""
 
-import secrets
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from swarmenv import hashing
 from swarmenv.arrays import Array, namespace, to_numpy
-from swarmenv.checks import check_int
 from swarmenv.scenarios.base import Game
 from swarmenv.scenarios.options import AGENTS
+from swarmenv.scenarios.seeds import first_seed as first_seed
+
+if TYPE_CHECKING:
+    import torch
 
 Action: TypeAlias = int | np.integer[Any] | np.ndarray | Sequence[float]
 """A move's number or, for the continuous screen, two numbers."""
-Seeds: TypeAlias = int | Sequence[int | None] | np.ndarray | None
-"""The first row's seed, or one for each row."""
+Actions: TypeAlias = "np.ndarray | torch.Tensor | Sequence[Action]"
+"""One action for each row of a batch."""
+
+ROUNDING = 1e-4
+"""How far a screen action may lie outside [-1, 1], as rescaling in float32 can put it. It is clipped."""
 
 
 def both(actions: Any) -> tuple[Any, Any]:
@@ -36,7 +40,7 @@ def check_form(game: Game, agent: str, action: Array, lead: tuple[int, ...]) -> 
     if tuple(action.shape) != shape:
         raise _refusal(game, agent, f"has shape {tuple(action.shape)}, not {shape}")
     dtype = str(action.dtype).removeprefix("torch.")
-    if not dtype.startswith(("int", "uint", "float") if continuous else ("int", "uint")):
+    if not dtype.startswith(("int", "uint", "float", "bfloat") if continuous else ("int", "uint")):
         shown = f"is {action.item()!r}" if not shape and namespace(action) is np else f"has data type {dtype}"
         raise _refusal(game, agent, shown)
 
@@ -44,14 +48,14 @@ def check_form(game: Game, agent: str, action: Array, lead: tuple[int, ...]) -> 
 def in_range(game: Game, agent: str, action: Array) -> Array:
     """Which rows hold a valid action."""
     if game.continuous(agent):
-        return (abs(action) <= 1).all(-1)
+        return (abs(action) <= 1 + ROUNDING).all(-1)
     return (action >= 0) & (action < len(game.moves[agent]))
 
 
 def checked(game: Game, agent: str, action: Any, lead: tuple[int, ...] = ()) -> np.ndarray:
     """The action, or the `lead` rows of actions, as a NumPy array."""
     try:
-        action = to_numpy(action)
+        action = to_numpy(action.float() if _is_bfloat(action) else action)
     except (ValueError, TypeError):
         raise _refusal(game, agent, "is not a regular array of numbers") from None
     check_form(game, agent, action, lead)
@@ -64,7 +68,7 @@ def checked(game: Game, agent: str, action: Any, lead: tuple[int, ...] = ()) -> 
     if not valid.all():
         row = int(np.argmin(valid))
         raise _refusal(game, agent, f"is {action[row]} in row {row}" if lead else f"is {action}")
-    return action
+    return action.clip(-1, 1) if game.continuous(agent) else action
 
 
 def single(game: Game, agent: str, action: Any) -> np.ndarray:
@@ -76,9 +80,9 @@ def single(game: Game, agent: str, action: Any) -> np.ndarray:
     return np.array([action], np.int64)
 
 
-def first_seed(seed: Any) -> int:
-    """A checked seed, or for None a fresh one from the operating system."""
-    return secrets.randbits(62) if seed is None else check_int("seed", seed, 0, hashing.MAX_SEED)
+def _is_bfloat(action: Any) -> bool:
+    """NumPy has no bfloat16, which mixed-precision networks give."""
+    return namespace(action) is not np and action.dtype is namespace(action).bfloat16
 
 
 def _refusal(game: Game, agent: str, problem: str) -> ValueError:

@@ -12,6 +12,7 @@ from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, cast, namespace, on_host
 from swarmenv.backends.base import Backend
 from swarmenv.games import raster
+from swarmenv.scenarios.seeds import pack_all
 from swarmenv.sketch.probes import PRIOR_SIDE, PRIOR_SLOTS
 
 if TYPE_CHECKING:
@@ -53,6 +54,8 @@ class Game(ABC):
     """The names of each agent's discrete actions."""
     ranges: ClassVar[dict[str, tuple[float, float]]]
     """The bounds of those fields of a state that are not in [0, 1]."""
+    start_fields: ClassVar[dict[str, tuple[str, tuple[int, ...]]]] = {}
+    """Reset options of this game alone: for each, the field of a starting state that it sets, and a row's shape."""
 
     def __init__(self, options: "Options", backend: Backend) -> None:
         self.options = options
@@ -66,14 +69,19 @@ class Game(ABC):
 
     def scenarios(self, seeds: Any, episode: int = 0) -> State:
         """The starting states that `reset` gives for a sequence of seeds."""
-        if isinstance(seeds, range):
-            seeds = seeds.start + seeds.step * np.arange(len(seeds))
-        seeds = self.backend.integers(seeds)
+        seeds = self.backend.integers(pack_all(seeds))
         return self.draw(seeds, seeds * 0 + episode)
 
     @abstractmethod
     def draw(self, seed: Array, episode: Array) -> State:
         """The starting states of scenarios."""
+
+    def with_swarms(self, state: State, defenders: Array | None, attackers: Array | None) -> State:
+        """Starting states as if their seeds had drawn these capabilities (B, n, 5). None keeps a side's own."""
+        return state._replace(
+            defenders=state.defenders if defenders is None else defenders,
+            attackers=state.attackers if attackers is None else attackers,
+        )
 
     @abstractmethod
     def step(self, state: State, defender: Array, attacker: Array) -> tuple[State, Array, dict[str, Array]]:

@@ -91,6 +91,11 @@ class EnduranceGame(Game):
     def draw(self, seed: Array, episode: Array) -> EnduranceState:
         return self.started(self.formation.draw(seed, episode))
 
+    def with_swarms(
+        self, state: EnduranceState, defenders: Array | None, attackers: Array | None
+    ) -> EnduranceState:
+        return self.started(super().with_swarms(state, defenders, attackers))
+
     def started(self, scenario: "FormationState | EnduranceState") -> EnduranceState:
         """The first round on a formation game's state, or on a state of this game with other swarms."""
         key, defenders, attackers, asset, defender_options, attacker_options = scenario[:6]

@@ -45,6 +45,7 @@ class MarkovGame(Game):
     presets: ClassVar = dict.fromkeys(("paper", "varied"), Preset(("state", "raster", "both"), 24))
     moves: ClassVar = {"defender": markov.POLICY_NAMES, "attacker": markov.MODE_NAMES}
     ranges: ClassVar = {"key": (0, hashing.MASK), "edge": (-1, 1), "policy": (-1, 5), "mode": (-1, 5)}
+    start_fields: ClassVar = {"state": ("coordinates", (len(markov.STATE_SYMBOLS),))}
 
     def __init__(self, options: "Options", backend: Backend) -> None:
         super().__init__(options, backend)
@@ -62,16 +63,26 @@ class MarkovGame(Game):
         return 77 if self.varied else 11, 4
 
     def draw(self, seed: Array, episode: Array) -> MarkovState:
-        backend, xp = self.backend, namespace(seed)
-        key = backend.key(seed, episode)
-        defenders = backend.swarm_mean(self.probes, key, hashing.DEFENDERS, self.options.n_defenders)
-        attackers = backend.swarm_mean(self.probes, key, hashing.ATTACKERS, self.options.n_attackers)
+        return self._started(self.backend.key(seed, episode))
+
+    def with_swarms(
+        self, state: MarkovState, defenders: Array | None, attackers: Array | None
+    ) -> MarkovState:
+        return self._started(state.key, *(None if x is None else x.mean(1) for x in (defenders, attackers)))
+
+    def _started(self, key: Array, defenders: Array = None, attackers: Array = None) -> MarkovState:
+        """The starting states for swarms with these mean capabilities (B, 5), or with those that the keys draw."""
+        backend, xp = self.backend, namespace(key)
+        if defenders is None:
+            defenders = backend.swarm_mean(self.probes, key, hashing.DEFENDERS, self.options.n_defenders)
+        if attackers is None:
+            attackers = backend.swarm_mean(self.probes, key, hashing.ATTACKERS, self.options.n_attackers)
         coordinates = xp.tile(self._start, (len(key), 1))
         coordinates[:, 0] = clip01(self._start[0] + STOCK_SHIFT * (attackers[:, 3] - 0.5))
         coordinates[:, 1] = clip01(self._start[1] + STOCK_SHIFT * (defenders[:, 3] - 0.5))
         lead = defenders - attackers
         edge = SECURITY_SHIFT * 0.25 * (lead[:, 0] + lead[:, 1] + lead[:, 2] + lead[:, 4])
-        unmoved = xp.full_like(seed, -1)
+        unmoved = xp.full_like(key[:, 0], -1)
         if not self.varied:
             return MarkovState(key, coordinates, edge, unmoved, unmoved, None, None)
 

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
-from swarmenv.checks import check_choice, check_int, check_number
+from swarmenv.checks import check_choice, check_int, check_keywords, check_number
 from swarmenv.scenarios.base import MAX_CYCLES
 from swarmenv.scenarios.catalog import ENVIRONMENTS, GAMES
 from swarmenv.sketch import Sketch, load_sketch
@@ -64,8 +64,7 @@ class Options:
     def create(cls, env_id: str, **given: Any) -> "Options":
         """Fill in the defaults of `env_id`, and refuse anything unknown or out of range."""
         game, preset = ENV_IDS[check_env_id(env_id)]
-        for name in given:
-            check_choice("option", name, [field.name for field in fields(cls)[1:]])
+        check_keywords(given, [field.name for field in fields(cls)[1:]])
         get = given.get
         preset = check_choice("preset", get("preset", preset), GAMES[game].presets)
         obs_modes, cycles, most_cycles, actions = GAMES[game].presets[preset]

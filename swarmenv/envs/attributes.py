@@ -1,0 +1,48 @@
+"""Options as attributes that can be read, and that refuse a value which would have no effect."""
+
+from typing import Any, NoReturn
+
+from swarmenv.scenarios.options import EnvOptions, Options
+
+WRITABLE = ("max_cycles", "render_mode")
+
+
+def refuse(name: str) -> NoReturn:
+    """Raise the error for setting something that is fixed when an environment is made."""
+    advice = 'use reset(options={"sketch": ...})' if name == "sketch" else f"make another with {name}=..."
+    raise AttributeError(f"{name} cannot be set on an environment: {advice}")
+
+
+def _fixed(name: str) -> property:
+    return property(
+        lambda env: getattr(env.options, name), lambda env, value: refuse(name), doc=f"The option `{name}`."
+    )
+
+
+class FixedOptions:
+    """Gives a class with `options` an attribute for each of them."""
+
+    @property
+    def options(self) -> Options:
+        """The options that the environment was made with."""
+        raise NotImplementedError
+
+
+for _name in EnvOptions.__annotations__:
+    if _name not in WRITABLE:
+        setattr(FixedOptions, _name, _fixed(_name))
+
+
+class FixedRole:
+    """Gives a class a `role` that is set once."""
+
+    @property
+    def role(self) -> str:
+        """The side that the environment's agent plays."""
+        role: str = self.__dict__["role"]
+        return role
+
+    @role.setter
+    def role(self, value: Any) -> None:
+        if self.__dict__.setdefault("role", value) != value:
+            refuse("role")
