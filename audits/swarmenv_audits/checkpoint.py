@@ -3,7 +3,7 @@
 import json
 import zipfile
 import zlib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ from swarmenv.files import atomic_write
 
 VERSION = 1
 _PARTS = [part.name for part in fields(Moments)]
+_CARRIED = {"a2abf31c": ("first half", "second half", "states")}
+"""By the code digest of an earlier release (0.1.0), its long stages whose totals today's code would repeat."""
 
 
 class Stage(NamedTuple):
@@ -48,6 +50,14 @@ class Checkpoint:
         with atomic_write(path) as file:
             np.savez_compressed(file, header=header, **arrays)
 
+    def resumable(self, identity: str) -> "Checkpoint | None":
+        """What a run of that identity, which ends in its code digest, may take from this checkpoint."""
+        if self.identity == identity:
+            return self
+        (run, _, code), same_run = self.identity.rpartition(" "), identity.rpartition(" ")[0]
+        stages = {name: stage for name, stage in self.stages.items() if name in _CARRIED.get(code, ())}
+        return replace(self, identity=identity, stages=stages) if stages and run == same_run else None
+
     @classmethod
     def load(cls, path: Path) -> "Checkpoint":
         """The checkpoint in a file; a ValueError says why it holds none."""
@@ -77,7 +87,7 @@ def _moments(file: Any, prefix: str) -> Moments:
 def code_digest() -> str:
     """A checksum of the code that computes totals, so that a run never resumes across an edit of it."""
     library, here = Path(swarmenv.__file__).parent, Path(__file__).parent
-    folders = [library / name for name in ("games", "scenarios", "solvers", "batch/kernels")]
-    files = [path for folder in (*folders, here / "experiments") for path in sorted(folder.glob("*.py"))]
-    files += [library / "backend.py", library / "hashing.py", library / "sketch/probes.py"]
+    folders = [library / name for name in ("games", "scenarios", "solvers", "backends")]
+    files = [path for folder in (*folders, here / "experiments") for path in sorted(folder.rglob("*.py"))]
+    files += [library / "arrays.py", library / "hashing.py", library / "sketch/probes.py"]
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"

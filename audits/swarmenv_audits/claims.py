@@ -1,4 +1,4 @@
-"""The comparison with the paper. This module alone reads `paper.csv`, which has a row for each of its macros."""
+"""The comparison with the paper. This module alone reads `paper.csv`, which has a row for each of its figures."""
 
 import csv
 from collections import Counter
@@ -6,32 +6,50 @@ from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from typing import Any
 
-import numpy as np
+from swarmenv_audits.verdicts import MATCH, NOT_COMPARABLE, VERDICTS, Measured, decide
 
 Claim = dict[str, Any]
 
-MATCH, DIFFERS, NOT_COMPARABLE = VERDICTS = ("match", "differs", "not comparable")
-BASES = ("predicted", "calibrated", "defined")
-TOLERANCES = {"value": 0.01, "gap": 0.003}
-RULES = {
-    "value": f"Values, leakages and other means match within {TOLERANCES['value']}.",
-    "gap": f"MW gaps match within {TOLERANCES['gap']}.",
-    "held-out": "Accuracies and other means over held-out states match if the paper's lies in our 95% sampling "
-    "interval for a sample of the paper's size.",
-    "seed": "The paper's hash is unknown, so its seeds are not ours. A figure of one seed matches if it lies in "
-    "the central 95% of our seeds, and ours is their median.",
-    "choice": "A choice matches if ours is the same. Over repeats, ours is the commonest, and a match needs "
-    "more than half of them.",
-    "setting": "Sizes and settings are inputs, so they are counted apart from the results.",
+BASES = {
+    "predicted": "nothing was fitted to it, or chosen with it in view",
+    "extrapolated": "it rests on constants fitted at 6v6, and on a definition chosen with it in view",
+    "adopted": "of two readings, we took this one after seeing what both gave",
+    "calibrated": "a constant was fitted to it",
+    "defined": "the paper gives no formula, so ours stands in",
+    "arithmetic": "it follows from a formula alone, with no experiment",
 }
+HEADLINES = (
+    "MeanFixedScreenValue",
+    "MeanTunedScreenValue",
+    "ThirtyTwoTunedScreenValue",
+    "FieldResolutionOneTwentyEightAccuracy",
+    "FieldResolutionOneTwentyEightError",
+    "FieldOptimizedOneTwentyEightLambda",
+    "FieldOptimizedOneTwentyEightAccuracy",
+    "FieldOptimizedOneTwentyEightJointGain",
+    "RemoteMarkovBestPolicy",
+    "RemoteMarkovBestValue",
+)
+"""The results in the paper's abstract."""
+LEFT_OUT = (
+    "The Lean and Coq files, which we do not have. The inequality that they are said to prove is checked "
+    "numerically.",
+    "The paper's code, Docker build and ancillary files, among them its reference-evidence and "
+    "language-comparison tables. We do not have these either.",
+    "The Sheffield, Stanford Drone and Anti-UAV data, from which the paper derives no payoff.",
+    "Its GPU's time and memory, and its photographs: our pictures have drawn backgrounds.",
+    "The proofs, and what the paper says of the works that it cites.",
+    "The reproducibility proposition and the equalization lemma, which the test suite checks. The linkage "
+    "theorem joins two bounds that are checked to a Hoeffding bound, which readout_accuracy only evaluates.",
+)
 _OURS_FROM_COST = {"time": "seconds", "memory": "peak_gb"}
-_NEVER_COMPARABLE = ("input", "batch", *_OURS_FROM_COST)
+_NEVER_COMPARABLE = ("input", "batch", "picture", *_OURS_FROM_COST)
 _GROWS_WITH = {"RemoteGpuMaxGap": "RemoteGpuScenarios"}
 """Extremes, which can be compared only between samples of one size."""
 
 
 def paper_table() -> list[dict[str, str]]:
-    """The paper's figures as printed, each with its audit, kind, basis and the likely cause of a difference."""
+    """The paper's figures as printed, each with its audit, kind, basis and what the paper leaves unstated."""
     return list(csv.DictReader((files("swarmenv_audits") / "paper.csv").read_text("utf-8").splitlines()))
 
 
@@ -41,44 +59,36 @@ def compare(audits: Mapping[str, Any]) -> list[Claim]:
     for name, size in _GROWS_WITH.items():
         if name in claims and claims[size]["verdict"] != MATCH:
             claims[name] |= {"verdict": NOT_COMPARABLE, "reason": "a maximum needs the paper's sample size"}
+            claims[name].pop("difference", None)
     return list(claims.values())
 
 
-def judge(row: Mapping[str, str], measure: Mapping[str, Any]) -> Claim:
+def judge(row: Mapping[str, str], measure: Measured) -> Claim:
     """One row of the paper's table against our measure."""
-    kind, paper, ours, interval = (
-        row["kind"],
-        _parse(row["printed"]),
-        measure["value"],
-        measure.get("interval"),
-    )
-    extra: Claim = {}
+    kind, paper, ours = row["kind"], _parse(row["printed"]), measure["value"]
     if kind in _NEVER_COMPARABLE:
-        verdict, reason = NOT_COMPARABLE, row["cause"]
-    elif kind == "setting":
-        verdict, reason = (
-            (MATCH, "") if ours == paper else (NOT_COMPARABLE, "only --scale server runs this size")
-        )
+        outcome = {"verdict": NOT_COMPARABLE, "reason": row["cause"]}
+    elif kind != "setting":
+        outcome = decide(kind, paper, measure, row["cause"])
+    elif ours == paper:
+        outcome = {"verdict": MATCH, "reason": ""}
     else:
-        if kind in TOLERANCES:
-            agrees, finding = abs(ours - paper) <= TOLERANCES[kind], f"off by {ours - paper:+.3f}"
-        elif kind == "choice":
-            agrees, finding = ours == paper, "another choice"
-            if "shares" in measure:
-                extra["share"] = dict(measure["shares"])[paper]
-                agrees = extra["share"] > 0.5
-                finding = f"{extra['share']:.0%} of our repeats make the paper's choice"
-        else:
-            low, high = measure["interval"]
-            agrees, finding = low <= paper <= high, "outside our sampling interval"
-            if kind == "seed":
-                extra["percentile"] = _percentile(paper, np.array(measure["quantiles"]))
-                finding = f"the paper's is at percentile {extra['percentile']:.0f} of our seeds"
-        verdict = MATCH if agrees else DIFFERS
-        reason = (finding if extra else "") if agrees else "; ".join(filter(None, (finding, row["cause"])))
-    described = {name: row[name] for name in ("audit", "label", "kind", "printed")}
-    compared = {"paper": paper, "ours": ours, "interval": interval, "basis": row["basis"], "verdict": verdict}
-    return {"id": row["id"], **compared, "reason": reason, **extra, **described}
+        outcome = {"verdict": NOT_COMPARABLE, "reason": "only --scale server runs this size"}
+    return {
+        "id": row["id"],
+        "paper": paper,
+        "ours": ours,
+        "relative_difference": relative_difference(ours, paper),
+        "interval": measure.get("interval"),
+        "basis": row["basis"],
+        **outcome,
+        **{name: row[name] for name in ("audit", "label", "kind", "printed")},
+    }
+
+
+def relative_difference(ours: Any, paper: Any) -> float | None:
+    """Ours less the paper's, over the paper's; None for words."""
+    return None if isinstance(paper, str) else round((ours - paper) / paper, 8) + 0.0
 
 
 def is_result(claim: Claim) -> bool:
@@ -95,7 +105,7 @@ def tally(claims: Iterable[Claim]) -> dict[str, dict[str, int]]:
     return {group: {verdict: count[verdict] for verdict in VERDICTS} for group, count in counts.items()}
 
 
-def _measure(row: Mapping[str, str], audits: Mapping[str, Any]) -> Mapping[str, Any]:
+def _measure(row: Mapping[str, str], audits: Mapping[str, Any]) -> Measured:
     audit = audits[row["audit"]]
     if row["kind"] in _OURS_FROM_COST:
         return {"value": audit[_OURS_FROM_COST[row["kind"]]]}
@@ -109,8 +119,3 @@ def _parse(printed: str) -> Any:
     if printed.endswith("%"):
         return round(float(digits) / 100, 8)
     return int(digits) if digits.isdecimal() else float(digits)
-
-
-def _percentile(x: float, quantiles: np.ndarray) -> float:
-    """Ties count half."""
-    return round(50 * float(np.mean(quantiles < x) + np.mean(quantiles <= x)), 1)

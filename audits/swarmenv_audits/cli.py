@@ -31,30 +31,52 @@ def audit(
         bool, typer.Option("--keep", help="Keep the other audits of the report in --out.")
     ] = False,
     as_json: JsonFlag = False,
+    every_claim: Annotated[
+        bool,
+        typer.Option("--all", help="Print every claim and check, not only the paper's headline results."),
+    ] = False,
+    with_baselines: Annotated[
+        bool, typer.Option("--baselines", help="Also print the scripted defenders' scores.")
+    ] = False,
 ) -> None:
     """Rerun the paper's experiments and judge each of its figures. Resumes if stopped; runs under torchrun too."""
     chosen = [check_choice("audit", name, NAMES) for name in names or NAMES]
     sizes = SCALES[check_choice("scale", scale, SCALES)]
+    if as_json and with_baselines:
+        raise ValueError("--baselines prints a table; for its JSON, run swarmenv evaluate --json")
     require("audit", "swarmenv audit")
-    from swarmenv_audits import runner
+    from swarmenv_audits import baselines, runner
     from swarmenv_audits.context import Setup
 
+    setup = Setup(sizes, load_sketch(sketch), device)
     try:
-        results = runner.run(chosen, Setup(sizes, load_sketch(sketch), device), out, keep)
+        results = runner.run(chosen, setup, out, keep)
     except KeyboardInterrupt:
         print("stopped; run the same command to resume", file=sys.stderr)
         raise typer.Exit(130) from None
     if results is not None and as_json:
         print_json(results)
     elif results is not None:
-        _print(results, out)
+        if with_baselines:
+            print_table(baselines.TITLE, *baselines.table(setup.sketch, device))
+        _print(results, out, every_claim)
 
 
-def _print(results: dict[str, Any], out: Path) -> None:
+def _print(results: dict[str, Any], out: Path, every_claim: bool) -> None:
+    checks, scale = display.checks(results), results["scale"]
     if results["claims"]:
-        print_table(f"The paper against this run ({results['scale']} scale)", *display.comparison(results))
-        print_table("Verdicts", *display.counts(results))
-    if "headroom" in results["audits"]:
+        shown = display.comparison(results, settings=True) if every_claim else display.headlines(results)
+        print_table(f"The paper against this run ({scale} scale)", *shown)
+        hint = "" if scale == "server" else " (the published counts need --scale server)"
+        print_table(f"Verdicts{hint}", *display.counts(results, settings=every_claim))
+    if checks and every_claim:
+        print_table("The paper's bounds", *display.cells({"rows": checks}))
+    if "headroom" in results["audits"] and (every_claim or not results["claims"]):
         targets = results["audits"]["headroom"]["tables"]["headroom_targets"]
         print_table(targets["title"], *display.cells(targets))
+    for sentence in display.inherited(results):
+        print(sentence)
+    held = f"{sum(row['holds'] for row in checks)} of {len(checks)} checks of the paper's bounds hold. "
+    if not every_claim:
+        print(f"{held if checks else ''}--all prints every claim.")
     print(f"Report, with the reasons and every table: {out / 'report.html'}")

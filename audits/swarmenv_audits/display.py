@@ -3,10 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-from swarmenv_audits.claims import VERDICTS, Claim, is_result
+from swarmenv_audits.claims import HEADLINES, Claim, is_result
+from swarmenv_audits.verdicts import STANDS, UNSTATED, UNTRIED, VERDICTS
 
 Cells = tuple[list[str], list[list[str]]]
 """A header, and rows."""
+CLAIM_HEADER = ["result", "paper", "ours", "off by", "95% interval", "basis", "verdict"]
+DIFFERENCES = {
+    STANDS: "Differences that stand under every reading tried",
+    UNSTATED: "Differences that something unstated can account for",
+    UNTRIED: "Differences with no other reading tried",
+    None: "Differences in audits kept from an earlier format",
+}
 
 
 def cell(value: Any) -> str:
@@ -39,27 +47,70 @@ def like_paper(claim: Claim, value: Any) -> str:
     decimals = len(printed.removesuffix("%").partition(".")[2])
     if printed.endswith("%"):
         return f"{value:.{decimals}%}"
-    return f"{value:z.{4 if claim['kind'] == 'gap' else decimals}f}"
+    return f"{value:z.{4 if claim['kind'] in ('gap', 'drop') else decimals}f}"
 
 
 def claim_row(claim: Claim) -> list[str]:
-    """Label, paper, ours, interval, basis and verdict. A repeated choice has its share for an interval."""
+    """The cells under CLAIM_HEADER. A repeated choice has its share for an interval."""
     interval = " to ".join(like_paper(claim, bound) for bound in claim["interval"] or ())
     if "share" in claim:
         interval = f"paper's in {claim['share']:.0%}"
-    ours = like_paper(claim, claim["ours"])
-    return [claim["label"], claim["printed"], ours, interval, claim["basis"], claim["verdict"]]
+    ours, relative = like_paper(claim, claim["ours"]), claim["relative_difference"]
+    off = "" if relative is None else f"{relative:+z.1%}"
+    basis = claim["basis"] if is_result(claim) else "setting"
+    return [claim["label"], claim["printed"], ours, off, interval, basis, claim["verdict"]]
 
 
-def comparison(results: Mapping[str, Any]) -> Cells:
-    """The claims that are results."""
-    header = ["result", "paper", "ours", "95% interval", "basis", "verdict"]
-    return header, [claim_row(claim) for claim in results["claims"] if is_result(claim)]
+def comparison(results: Mapping[str, Any], settings: bool = False) -> Cells:
+    """The claims that are results, and then perhaps the settings."""
+    rows = [claim_row(claim) for claim in results["claims"] if is_result(claim)]
+    return CLAIM_HEADER, rows + [claim_row(c) for c in results["claims"] if settings and not is_result(c)]
 
 
-def counts(results: Mapping[str, Any]) -> Cells:
-    """How many claims have each verdict."""
-    rows = [[group, *(str(count[v]) for v in VERDICTS)] for group, count in results["counts"].items()]
+def headlines(results: Mapping[str, Any]) -> Cells:
+    """The results in the paper's abstract, without their intervals; if the audits have none, all of theirs."""
+    shown = [claim for claim in results["claims"] if claim["id"] in HEADLINES]
+    shown = shown or list(filter(is_result, results["claims"]))
+    header, *rows = ([*row[:4], *row[5:]] for row in (CLAIM_HEADER, *map(claim_row, shown)))
+    for row, claim in zip(rows, shown, strict=True):
+        if "share" in claim and claim["ours"] == claim["paper"]:
+            row[2] += f", in {claim['share']:.0%}"
+    return header, rows
+
+
+def differences(results: Mapping[str, Any]) -> dict[str, list[Claim]]:
+    """The claims that differ, under a heading for each account of the difference."""
+    differing = [claim for claim in results["claims"] if claim["verdict"] == "differs"]
+    groups = {
+        title: [c for c in differing if c.get("difference") == key] for key, title in DIFFERENCES.items()
+    }
+    return {title: group for title, group in groups.items() if group}
+
+
+def checks(results: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Every audit's checks of the paper's theorems."""
+    return [row for audit in results["audits"].values() for row in audit.get("checks", ())]
+
+
+def inherited(results: Mapping[str, Any]) -> list[str]:
+    """A sentence for each other release whose audits were kept."""
+    names: dict[tuple[str, bool], list[str]] = {}
+    for name, origin in results["origins"].items():
+        names.setdefault((origin["swarmenv"], origin["version"] == 1), []).append(name)
+    return [
+        f"Kept from swarmenv {release}{', with its verdicts, which had no controls' * early}: {', '.join(kept)}."
+        for (release, early), kept in names.items()
+        if early or release != results["versions"]["swarmenv"]
+    ]
+
+
+def counts(results: Mapping[str, Any], settings: bool = True) -> Cells:
+    """How many claims of each basis have each verdict."""
+    rows = [
+        [group, *(str(count[verdict]) for verdict in VERDICTS)]
+        for group, count in results["counts"].items()
+        if any(count.values()) and (settings or group != "settings")
+    ]
     return ["basis", *VERDICTS], rows
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from swarmenv.batch.stream import Moments
 
 Row = dict[str, Any]
+Check = Row
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,51 @@ class Measure:
     """For a figure of one seed: evenly spaced quantiles over our seeds, from the least to the greatest."""
     shares: Any = None
     """For a choice: pairs of an option and how often it was chosen."""
+    controls: Mapping[str, "Measure"] | None = None
+    """The same figure, by name, where what the paper reports is absent."""
+    readings: Mapping[str, "Measure"] | None = None
+    """The same figure, by name, under other readings of what the paper leaves unstated."""
+
+    def against(self, controls: Mapping[str, "Measure"]) -> "Measure":
+        """This measure with further controls."""
+        return replace(self, controls={**(self.controls or {}), **_bare(controls)} or None)
+
+    def under(self, readings: Mapping[str, "Measure"]) -> "Measure":
+        """This measure with its other readings."""
+        return replace(self, readings=_bare(readings) or None)
+
+
+def _bare(measures: Mapping[str, Measure]) -> dict[str, Measure]:
+    return {name: Measure(one.value, one.interval, shares=one.shares) for name, one in measures.items()}
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Tables by file name, and measures by the name of the paper's macro."""
+    """Tables by file name, measures by the name of the paper's figure, and checks of its theorems."""
 
     tables: dict[str, Table]
     measures: dict[str, Measure] = field(default_factory=dict)
+    checks: list[Check] | None = None
+
+
+def check(statement: str, quantity: str, cases: int, worst: float | np.ndarray, bound: float) -> Check:
+    """One of the paper's bounds against the worst of our cases. With no case, nothing is shown to hold."""
+    shown = {"statement": statement, "quantity": quantity, "cases": cases}
+    return {**shown, "worst": float(worst), "bound": float(bound), "holds": bool(cases and worst <= bound)}
+
+
+def under(own: Mapping[str, Measure], readings: Mapping[str, Mapping[str, Measure]]) -> dict[str, Measure]:
+    """Each of `own` with its value in every reading that has one."""
+    return {
+        macro: measure.under({name: found[macro] for name, found in readings.items() if macro in found})
+        for macro, measure in own.items()
+    }
+
+
+def changes(reading: Any) -> str:
+    """A name for a reading, which is a named tuple: the fields that are not at their defaults."""
+    fields = reading._asdict().items()
+    return ", ".join(f"{name} = {x}" for name, x in fields if x != reading._field_defaults[name])
 
 
 def mean_of(moments: Moments, index: Any = ()) -> Measure:

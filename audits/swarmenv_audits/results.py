@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Collection
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from swarmenv_audits.context import Setup
 from swarmenv_audits.scales import NAMES
 
 FORMAT = "swarmenv-audit"
-VERSION = 1
+VERSION = 2
 FILE = "results.json"
 Results = dict[str, Any]
 
@@ -32,15 +33,40 @@ def header(setup: Setup) -> Results:
     }
 
 
-def assemble(setup: Setup, audits: dict[str, Any]) -> Results:
-    """The results of these audits, with their claims judged."""
+def assemble(
+    setup: Setup, audits: dict[str, Any], old: Results | None = None, rerun: Collection[str] = ()
+) -> Results:
+    """The results of these audits, with their claims judged. Those not `rerun` were kept from `old`."""
     audits = {name: audits[name] for name in NAMES if name in audits}
-    judged = claims.compare(audits)
-    return {**header(setup), "counts": claims.tally(judged), "claims": judged, "audits": audits}
+    origins = {
+        name: old["origins"][name]
+        if old and name not in rerun
+        else {"swarmenv": swarmenv.__version__, "version": VERSION}
+        for name in audits
+    }
+    found = judged({"origins": origins, "audits": audits, "claims": old["claims"] if old else []})
+    return {
+        **header(setup),
+        "origins": origins,
+        "counts": claims.tally(found),
+        "claims": found,
+        "audits": audits,
+    }
+
+
+def judged(results: Results) -> list[claims.Claim]:
+    """The claims by today's rules. An audit of version 1 has no controls for them, and keeps its verdicts."""
+    found = []
+    for name, audit in results["audits"].items():
+        if results["origins"][name]["version"] == 1:
+            found += [claim for claim in results["claims"] if claim["audit"] == name]
+        else:
+            found += claims.compare({name: audit})
+    return found
 
 
 def read(folder: Path) -> Results | None:
-    """The results in a folder, or None if it holds none of ours."""
+    """The results in a folder, in today's format, or None if it holds none of ours."""
     try:
         found = json.loads((folder / FILE).read_bytes())
     except (FileNotFoundError, IsADirectoryError, ValueError, RecursionError):
@@ -52,8 +78,25 @@ def read(folder: Path) -> Results | None:
             f"{folder / FILE} has format version {found['version']}, and this swarmenv reads up to {VERSION}; "
             "upgrade swarmenv, or choose another --out"
         )
-    parts = {"versions": dict, "audits": dict, "files": list}
-    return found if all(isinstance(found.get(name), kind) for name, kind in parts.items()) else None
+    parts = {"versions": dict, "audits": dict, "claims": list, "files": list}
+    parts |= {"origins": dict} if found["version"] > 1 else {}
+    if not all(isinstance(found.get(name), kind) for name, kind in parts.items()):
+        return None
+    try:
+        found = _from_version_1(found) if found["version"] == 1 else found
+        return found if all("version" in found["origins"][name] for name in found["audits"]) else None
+    except (KeyError, TypeError):
+        return None
+
+
+def _from_version_1(old: Results) -> Results:
+    origin = {"swarmenv": old["versions"]["swarmenv"], "version": 1}
+    found = [
+        {**claim, "relative_difference": claims.relative_difference(claim["ours"], claim["paper"])}
+        for claim in old["claims"]
+    ]
+    origins = dict.fromkeys(old["audits"], origin)
+    return {**old, "version": VERSION, "origins": origins, "counts": claims.tally(found), "claims": found}
 
 
 def kept(old: Results | None, setup: Setup) -> dict[str, Any]:
@@ -63,7 +106,6 @@ def kept(old: Results | None, setup: Setup) -> dict[str, Any]:
     new = header(setup)
     pairs = {name: (old.get(name), new[name]) for name in ("scale", "sketch")}
     pairs["device"] = str(old.get("device")).split(":")[0], new["device"].split(":")[0]
-    pairs["swarmenv version"] = old["versions"].get("swarmenv"), new["versions"]["swarmenv"]
     for name, (theirs, ours) in pairs.items():
         if theirs != ours:
             detail = "" if name == "sketch" else f" ({theirs}, not {ours})"
@@ -71,4 +113,4 @@ def kept(old: Results | None, setup: Setup) -> dict[str, Any]:
                 f"cannot keep the report's audits: they have another {name}{detail}; "
                 "leave out --keep, or choose another --out"
             )
-    return old["audits"]
+    return dict(old["audits"])

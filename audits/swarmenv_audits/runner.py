@@ -6,7 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from swarmenv.batch import make_backend, stream
+from swarmenv.backends import make_backend
+from swarmenv.batch import stream
 from swarmenv_audits import results
 from swarmenv_audits.context import Context, Setup, on_first_rank
 from swarmenv_audits.findings import plain
@@ -42,7 +43,7 @@ def run(names: Sequence[str], setup: Setup, out: Path, keep: bool = False) -> re
             return None
         from swarmenv_audits.report import write
 
-        found = results.assemble(setup, audits)
+        found = results.assemble(setup, audits, old if keep else None, due)
         output.publish(partial(write, found, setup.sketch), map(setup.checkpoint_name, due))
         return found
     finally:

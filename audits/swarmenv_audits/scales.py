@@ -20,6 +20,8 @@ NEEDS = {"markov": ("localizers",)}
 GAMES = 256
 """Scenarios in the paper's local experiments. Every scale runs these in full."""
 SWARM_SIZES = (6, 8, 16, 32)
+DELTA = 0.05
+"""The chance of failure at which the paper's probabilistic bounds are evaluated."""
 
 
 class Scale(NamedTuple):

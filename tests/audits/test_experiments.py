@@ -180,7 +180,7 @@ def test_varied_presets_reach_their_targets_on_2000_scenarios(setup):
 @pytest.fixture
 def small(monkeypatch):
     """Shrink the paper's own sizes too, and keep the encoders' rasters small."""
-    for module in ("formation", "scale", "equalization", "markov", "ethics"):
+    for module in ("sketch", "formation", "scale", "equalization", "markov", "ethics"):
         monkeypatch.setattr(f"swarmenv_audits.experiments.{module}.GAMES", 6)
     monkeypatch.setattr(field, "TRAINING", 9)
     monkeypatch.setattr(field, "HELD_OUT", 4)

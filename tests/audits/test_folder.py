@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from swarmenv import evaluate
 from swarmenv_audits import results
+from swarmenv_audits.claims import HEADLINES
 from swarmenv_audits.folder import Output
 
 SAMPLE = Path(__file__).with_name("results1.json")
@@ -32,8 +34,7 @@ def contents(folder):
     return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
-def test_a_report_is_replaced_whole_unless_its_audits_are_kept(audit, out, monkeypatch):
-    monkeypatch.setattr("swarmenv.__version__", results.read(out)["versions"]["swarmenv"])
+def test_a_report_is_replaced_whole_unless_its_audits_are_kept(audit, out):
     ethics = results.read(out)["audits"]["ethics"]
     status, printed, _ = audit("localizers", "--keep")
     assert status == 0 and "Posterior field" in printed and "risk-adjusted" in printed
@@ -45,6 +46,41 @@ def test_a_report_is_replaced_whole_unless_its_audits_are_kept(audit, out, monke
     assert not (out / "tables" / "localizers_rules.csv").exists()
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_later_release_keeps_an_earlier_report_whole(audit, out, monkeypatch, version):
+    shutil.copy(SAMPLE.with_name(f"results{version}.json"), out / "results.json")
+    old = json.loads((out / "results.json").read_text())
+    monkeypatch.setattr("swarmenv.__version__", "9.0.0")
+    for _ in range(2):
+        status, printed, _ = audit("localizers", "--keep")
+        new = json.loads((out / "results.json").read_text())
+        assert (status, new["version"], new["audits"]["ethics"]) == (
+            0,
+            results.VERSION,
+            old["audits"]["ethics"],
+        )
+        kept = [claim for claim in new["claims"] if claim["audit"] == "ethics"]
+        assert all(was.items() <= now.items() for was, now in zip(old["claims"], kept, strict=True))
+        assert kept[1]["relative_difference"] == pytest.approx(kept[1]["ours"] / 0.376 - 1, abs=1e-7)
+        for text in (printed, *((out / name).read_text("utf-8") for name in ("summary.md", "report.html"))):
+            assert f"Kept from swarmenv {old['versions']['swarmenv']}" in text
+            assert ("had no controls" in text) == (version == 1)
+    assert "Kept from" not in audit("ethics", "--keep")[1]
+
+
+def test_the_output_fits_a_screen_unless_every_claim_is_asked_for(cli, tmp_path, monkeypatch):
+    published = results.read(Path(__file__).parents[2] / "audits" / "results")
+    monkeypatch.setattr("swarmenv_audits.runner.run", lambda *args: published)
+    monkeypatch.setattr("swarmenv_audits.baselines.EPISODES", 8)
+    short, full = (cli("audit", "--out", tmp_path, flag)[1] for flag in ("--baselines", "--all"))
+    assert len(short.splitlines()) <= 50 and short.endswith("report.html\n")
+    assert f"{evaluate('Formation-v0', 'wedge', episodes=8).value.mean:.4f}" in short
+    assert "budget-adaptive" in short and "all results" in short
+    for claim in published["claims"]:
+        assert f"\n{claim['label']}  " in full
+        assert (f"\n{claim['label']}  " in short) == (claim["id"] in HEADLINES)
+
+
 @pytest.mark.parametrize(
     ("args", "message"),
     [
@@ -52,6 +88,7 @@ def test_a_report_is_replaced_whole_unless_its_audits_are_kept(audit, out, monke
         (["--scale", "big"], "choose from quick, local, server"),
         (["--device", "abacus"], "unknown device"),
         (["--sketch", "none"], "unknown sketch"),
+        (["--json", "--baselines"], "swarmenv evaluate --json"),
         (["--keep", "--scale", "local"], "another scale (quick, not local)"),
         (["--keep", "--sketch", "synthetic"], "another sketch"),
     ],
@@ -70,7 +107,8 @@ def test_bad_arguments(audit, out, args, message):
         ("tables/mine.csv", "a,b", "holds tables/mine.csv"),
         ("results.json", '{"claims": []}', "is not an audit report"),
         ("results.json", "[1, ", "is not an audit report"),
-        ("results.json", json.dumps({"format": "swarmenv-audit", "version": 2}), "format version 2"),
+        ("results.json", json.dumps({"format": "swarmenv-audit", "version": 3}), "format version 3"),
+        ("results.json", SAMPLE.read_text().replace('"ours"', '"mine"'), "is not an audit report"),
         ("../report.partial/new/mine.txt", "mine", "is in the way"),
     ],
 )

@@ -1,17 +1,19 @@
-"""One whole run at the quick scale: what matches must go on matching."""
+"""One whole run at the quick scale: no verdict and no figure may move unnoticed."""
 
 import csv
 import json
 import re
 from pathlib import Path
 
+import pytest
 from PIL import Image
 
 from swarmenv import load_sketch
-from swarmenv_audits import claims, results
+from swarmenv_audits import display, results
 from swarmenv_audits.scales import NAMES
 
-MATCHING = Path(__file__).with_name("matching.txt").read_text().split()
+RECORDED = Path(__file__).with_name("quick.csv")
+"""These columns of the run's tables/claims.csv, less the hardware's figures."""
 PUBLISHED = Path(__file__).parents[2] / "audits" / "results"
 
 
@@ -25,12 +27,33 @@ def test_quick_run(cli, tmp_path):
     assert (found["device"], found["sketch"]["digest"]) == ("cpu", load_sketch().digest)
 
     by_id = {claim["id"]: claim for claim in found["claims"]}
-    assert {name: by_id[name]["reason"] for name in MATCHING if by_id[name]["verdict"] != "match"} == {}
-    assert len(by_id) == 81
+    assert len(by_id) == 85
+    check_recorded(out / "tables" / "claims.csv")
+    assert all(claim["difference"] != "untried" for claim in by_id.values() if claim["verdict"] == "differs")
+    checks = display.checks(found)
+    assert len({row["statement"] for row in checks}) == 7 and all(row["holds"] for row in checks)
     assert {name for audit in found["audits"].values() for name in audit["measures"]} <= set(by_id)
     assert all(claim["reason"] for claim in by_id.values() if claim["verdict"] != "match")
     assert all(row["met"] for row in found["audits"]["headroom"]["tables"]["headroom_targets"]["rows"])
     check_files(out, found)
+
+
+def check_recorded(path):
+    ours, recorded = (
+        {row["id"]: row for row in csv.DictReader(p.read_text("utf-8").splitlines())}
+        for p in (path, RECORDED)
+    )
+    assert {name: ours[name]["verdict"] for name in recorded} == {
+        n: r["verdict"] for n, r in recorded.items()
+    }
+    for name, row in recorded.items():
+        # Rounding may tip a state's argmax or regime, which moves a mean over so few held-out states.
+        margin = 0.01 if ours[name]["kind"] == "held-out" else 0.0011
+        for column in ("ours", "low", "high"):
+            if re.fullmatch(r"-?[\d.]+", row[column]):
+                assert float(ours[name][column]) == pytest.approx(float(row[column]), abs=margin), name
+            else:
+                assert ours[name][column] == row[column], name
 
 
 def check_files(out, found):
@@ -60,6 +83,6 @@ def test_published_report_is_whole_and_judged_by_todays_rules():
     found = results.read(PUBLISHED)
     assert (found["scale"], tuple(found["audits"])) == ("server", NAMES)
     assert found["sketch"]["digest"] == load_sketch().digest
-    assert found["claims"] == claims.compare(found["audits"])
+    assert found["claims"] == results.judged(found)
     assert all(claim["verdict"] == "match" for claim in found["claims"] if claim["kind"] == "setting")
     check_files(PUBLISHED, found)

@@ -8,7 +8,8 @@ import numpy as np
 from swarmenv.arrays import Array, distances, like, namespace, to_numpy
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.experiments.rasters import Encoder, Reader, Sample
-from swarmenv_audits.experiments.readout import DELTA, OURS, Reading
+from swarmenv_audits.experiments.readout import OURS, Reading
+from swarmenv_audits.scales import DELTA
 
 SIDES = (32, 48, 64, 96, 128)
 BANDWIDTHS = (0.0, 0.25, 0.35, 0.5, 0.75, 1.0, 1.25, 1.5)

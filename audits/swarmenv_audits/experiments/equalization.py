@@ -9,14 +9,13 @@ from swarmenv.games import equalization, formation, hotspot, layouts
 from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments.formation import LINE, RING, screen_chunk
+from swarmenv_audits.experiments.spreads import histogram, spread, spread_columns
 from swarmenv_audits.experiments.stances import jittered, standing, tuned_against
-from swarmenv_audits.findings import Findings, Measure, Row, Table
+from swarmenv_audits.findings import Findings, Measure, Row, Table, check
 from swarmenv_audits.scales import GAMES
 
 SEED = 17
 LARGE = 32
-_STEP, _BINS = 0.001, 16_384
-"""Figures are counted at the precision that the paper prints, so that quantiles add up over chunks and ranks."""
 _BEYOND = (0.30, 0.35, 0.40)
 """Screen offsets further out than Θ allows."""
 
@@ -44,8 +43,9 @@ def run(context: Context) -> Findings:
     game, large = context.formation(), context.formation(LARGE)
     seeds = range(max(GAMES, context.scale.population // 16))
     totals = context.total("seeds", partial(_counts, game, large), seeds, screen_chunk(context, large))
-    slack = totals.pop("slack")
-    spread = {name: _spread(counts.total) for name, counts in totals.items()}
+    slack = totals["slack"]
+    spreads = {name: spread(counts.total) for name, counts in totals.items() if name != "slack"}
+    jitters = {x: _jitter(context, game, x, seeds) for x in (0.0, 0.005, layouts.JITTER, 0.02)}
     own = _figures(game, large, range(SEED, SEED + 1))
     state = game.scenarios([SEED])
     matrix = [
@@ -53,8 +53,8 @@ def run(context: Context) -> Findings:
         for name, row in zip(layouts.DEFENDER_FORMATIONS, to_numpy(game.matrix(state))[0], strict=True)
     ]
     figures = [
-        {"figure": name, "seed17": to_numpy(own[name])[0], **_range(measure)}
-        for name, measure in spread.items()
+        {"figure": name, "seed17": to_numpy(own[name])[0], **spread_columns(measure)}
+        for name, measure in spreads.items()
     ]
     tables = {
         "equalization_matrix": Table("Our seed 17: the payoff matrix", matrix),
@@ -66,12 +66,11 @@ def run(context: Context) -> Findings:
         "equalization_figures": Table(
             f"Ring and tuned screen against the line: our seed 17, and {len(seeds):,} of our seeds",
             figures,
-            "low and high enclose the central 95% of seeds. The 32v32 rows are for the tuned screen. The least "
-            f"margin of the certificate over the leakage, in any of these states, is {slack.low:.4f}.",
+            "low and high enclose the central 95% of seeds. The 32v32 rows are for the tuned screen.",
         ),
         "equalization_jitter": Table(
             "Sensitivity: the tuned screen's R_I over our seeds, under other jitter",
-            [_jitter(context, game, deviation, seeds) for deviation in (0.0, 0.005, layouts.JITTER, 0.02)],
+            [{"jitter": x, **spread_columns(measure)} for x, measure in jitters.items()],
         ),
         "equalization_large": Table(
             f"Sensitivity: means of every pair of formations at 32v32, over {GAMES} seeds",
@@ -79,7 +78,11 @@ def run(context: Context) -> Findings:
             "The paper does not say which formations its 32v32 picture shows.",
         ),
     }
-    return Findings(tables, {macro: spread[name] for macro, name in _MACROS.items()})
+    readings = {f"jitter = {x}": measure for x, measure in jitters.items() if x != layouts.JITTER}
+    spreads["tuned R_I"] = spreads["tuned R_I"].under(readings)
+    measures = {macro: spreads[name].against(_contrast(name, spreads)) for macro, name in _MACROS.items()}
+    certificate = check("Leakage certificate", "leakage less its certificate", slack.count, -slack.low, 0.0)
+    return Findings(tables, measures, [certificate])
 
 
 def _defences(game: FormationGame, state: FormationState) -> dict[str, FormationState]:
@@ -113,31 +116,24 @@ def _counts(game: FormationGame, large: FormationGame, seeds: range) -> dict[str
     """One row for the whole chunk: a histogram of each figure."""
     found = {name: to_numpy(x) for name, x in _figures(game, large, seeds).items()}
     slack = [found[f"{name} certificate"] - found[f"{name} leakage"] for name in ("ring", "tuned", "32v32")]
-    return {**{name: _histogram(x) for name, x in found.items()}, "slack": np.concatenate(slack)}
+    return {**{name: histogram(x) for name, x in found.items()}, "slack": np.concatenate(slack)}
 
 
-def _histogram(values: Array) -> np.ndarray:
-    bins = np.rint(to_numpy(values) / _STEP).astype(int).clip(0, _BINS - 1)
-    return np.bincount(bins, minlength=_BINS)[None]
-
-
-def _spread(counts: np.ndarray) -> Measure:
-    (seen,) = counts.nonzero()
-    quantiles = _STEP * np.quantile(seen, np.arange(201) / 200, weights=counts[seen], method="inverted_cdf")
-    return Measure(quantiles[100], quantiles[[5, 195]], quantiles)
-
-
-def _jitter(context: Context, game: FormationGame, deviation: float, seeds: range) -> Row:
+def _jitter(context: Context, game: FormationGame, deviation: float, seeds: range) -> Measure:
     def measure(part: range) -> dict[str, Array]:
         state = tuned_against(game, jittered(game, game.scenarios(part), deviation), LINE)
-        return {"R_I": _histogram(game.outcome(state).dispersion)}
+        return {"R_I": histogram(game.outcome(state).dispersion)}
 
     totals = context.total(f"jitter {deviation}", measure, seeds, screen_chunk(context, game))
-    return {"jitter": deviation, **_range(_spread(totals["R_I"].total))}
+    return spread(totals["R_I"].total)
 
 
-def _range(spread: Measure) -> Row:
-    return {"median": spread.value, "low": spread.interval[0], "high": spread.interval[1]}
+def _contrast(name: str, spreads: dict[str, Measure]) -> dict[str, Measure]:
+    """The same figure of the other defence."""
+    defence, figure = name.split()
+    other = {"ring": "tuned", "tuned": "ring"}.get(defence)
+    label = "the ring" if other == "ring" else "the tuned screen"
+    return {label: spreads[f"{other} {figure}"]} if f"{other} {figure}" in spreads else {}
 
 
 def _attackers(game: FormationGame, defence: str, state: FormationState) -> list[Row]:

@@ -44,9 +44,13 @@ def run(context: Context) -> Findings:
         "ethics_penalties": Table("Sensitivity: other penalties", penalties),
     }
     best = int(local["adjusted"].mean.argmax())
+    others = {f"penalty = {row['penalty']}": row for row in penalties if row["penalty"] != PENALTY}
+    winners, values = (
+        {name: Measure(row[c]) for name, row in others.items()} for c in ("best_policy", "adjusted")
+    )
     measures = {
-        "EthicsRiskAdjustedBest": Measure(NAMES[best]),
-        "EthicsRiskAdjustedValue": mean_of(local["adjusted"], best),
+        "EthicsRiskAdjustedBest": Measure(NAMES[best]).under(winners),
+        "EthicsRiskAdjustedValue": mean_of(local["adjusted"], best).under(values),
     }
     return Findings(tables, measures)
 

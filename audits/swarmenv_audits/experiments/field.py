@@ -1,13 +1,16 @@
 """Five resolutions by eight encoders on 32v32 states: the paper's selection of λ, and a separate test of it."""
 
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
-from swarmenv.arrays import Array
+from swarmenv.arrays import Array, to_numpy
 from swarmenv.batch.stream import Moments, Totals
+from swarmenv.games import layouts
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.context import Context
+from swarmenv_audits.experiments import field_claims, field_lemmas
 from swarmenv_audits.experiments.encoders import (
     ACCURACY,
     BANDWIDTHS,
@@ -23,19 +26,24 @@ from swarmenv_audits.experiments.encoders import (
     select,
     selection_bound,
 )
-from swarmenv_audits.experiments.rasters import Encoder
-from swarmenv_audits.experiments.readout import READINGS, Reading
-from swarmenv_audits.findings import Findings, Measure, Row, Table, most_chosen, sampled
+from swarmenv_audits.experiments.field_claims import FIXED_32, FIXED_128, NEEDED, WIDE_128, family, summarise
+from swarmenv_audits.experiments.readout import OURS, PINCER, READINGS, Reading
+from swarmenv_audits.findings import Check, Findings, Measure, Row, Table, changes, check, under
+from swarmenv_audits.scales import DELTA
 
 SWARM = 32
 TRAINING, HELD_OUT = 268, 116
 """The paper's 384 states, with 30% held out."""
+FAR = 0.3
+"""A hotspot error this large is on another part of the formation."""
+_SHOWN = {"32": FIXED_32, "128": FIXED_128, "wide": WIDE_128}
 
 
 def run(context: Context) -> Findings:
     game, scale = context.formation(SWARM), context.scale
     local = context.total("repeats", partial(_repeat, game), range(scale.field_repeats), 1)
-    readings = [_sensitivity(context, game, reading) for reading in READINGS]
+    others = {reading: _sensitivity(context, game, reading) for reading in READINGS if reading != OURS}
+    lemmas, stability = field_lemmas.run(context, game)
     selection, test = _sweep(context, game)
     chosen = select(selection.mean)
     local_rows = _selection(
@@ -51,6 +59,7 @@ def run(context: Context) -> Findings:
         "other states. gain is the fixed-pixel encoder's joint loss less the selected one's, and bound is the "
         "selection theorem's."
     )
+    shown = "32 and 128 are fixed-pixel rasters, and wide is λ = 1.5 at 128."
     tables = {
         "field_encoders": Table(
             f"Every encoder, over {scale.field_repeats} repeats of the paper's 384-state experiment",
@@ -62,8 +71,21 @@ def run(context: Context) -> Findings:
         ),
         "field_readings": Table(
             "Sensitivity: three encoders under other readings",
-            readings,
-            "The first row is ours. 32 and 128 are fixed-pixel rasters, and wide is λ = 1.5 at 128.",
+            [_reading(reading, totals) for reading, totals in {OURS: local, **others}.items()],
+            f"The first row is ours. {shown} The last column is for the encoder selected at 128.",
+        ),
+        "field_attacks": Table(
+            "Sensitivity: hotspot error under each attack",
+            _attacks(local),
+            f"{shown} far is the share of errors above {FAR}. Our pincer is a guess, whose two arms have nearly "
+            "equal peaks, so the argmax often lands on the other arm. The claims count every state, and nothing "
+            "is fitted to this table. field_readings varies the rest.",
+        ),
+        "field_stability": Table(
+            "How often the argmax-stability lemma applies",
+            stability,
+            f"Side 128 at λ = 1.5 stands for the continuous field, and ε is {field_lemmas.EPSILON}. "
+            "moves_further is the share of all states whose argmax is off by more than ε.",
         ),
         "field_sweep": Table(
             f"Every encoder on {scale.field_states:,} states, trained on {scale.field_training:,} others",
@@ -71,11 +93,12 @@ def run(context: Context) -> Findings:
         ),
         "field_sweep_selection": Table("The encoder selected on half of those states", sweep_rows, note),
     }
-    swept = {
-        "RemoteFieldScenarios": Measure((selection + test).count),
-        "RemoteFieldMaxSide": Measure(SIDES[-1]),
+    measures = {
+        "FieldResolutionMaxSide": Measure(SIDES[-1]),
+        **field_claims.measures(local, {changes(one): totals for one, totals in others.items()}, HELD_OUT),
+        **_swept(selection, test),
     }
-    return Findings(tables, _measures(local) | swept)
+    return Findings(tables, measures, lemmas + _selection_checks(local))
 
 
 def _seeds(repeat: range) -> tuple[range, range, range]:
@@ -88,7 +111,10 @@ def _seeds(repeat: range) -> tuple[range, range, range]:
 def _repeat(game: FormationGame, repeat: range) -> dict[str, Array]:
     training, *splits = _seeds(repeat)
     held, test = map(Panel(game, ENCODERS, training).score, splits)
-    chosen, fixed = select(held.mean(0)), held[:, FIXED[: len(SIDES)], ACCURACY].mean(0)
+    own, other = held.mean(0)[:, LOSS], test.mean(0)[:, LOSS]
+    chosen, on_paper = select(held.mean(0)), list(FAMILIES.values())[: len(SIDES)]
+    attack = np.eye(len(layouts.ATTACKER_FORMATIONS))[to_numpy(game.scenarios(splits[0]).stance[:, 1])]
+    errors = held[:, NEEDED][:, None, list(_SHOWN.values()), ERROR]
     return {
         "scores": held,
         "chosen": held[:, chosen],
@@ -96,8 +122,12 @@ def _repeat(game: FormationGame, repeat: range) -> dict[str, Array]:
         "test": test[:, chosen],
         "test_gain": test[:, FIXED] - test[:, chosen],
         "picks": np.eye(len(ENCODERS))[None, chosen],
-        "best_side": np.eye(len(SIDES))[None, fixed.argmax()],
-        "best_accuracy": held[:, FIXED[fixed.argmax()], ACCURACY],
+        "change": (own[chosen] - own[FIXED])[None, : len(SIDES)],
+        "excess": other[None, chosen[: len(SIDES)]] - other[on_paper].min(-1),
+        "attack": attack,
+        "attack_error": attack[..., None] * errors,
+        "attack_far": attack[..., None] * (errors > FAR),
+        **summarise(held[:, NEEDED]),
     }
 
 
@@ -113,22 +143,44 @@ def _sweep(context: Context, game: FormationGame) -> tuple[Moments, Moments]:
     return selection, test
 
 
-def _sensitivity(context: Context, game: FormationGame, reading: Reading) -> Row:
-    shown = {"32": (32, 0.0), "128": (128, 0.0), "wide": (128, 1.5)}
-    encoders = [Encoder(*pair, reading.sigma_pixels) for pair in shown.values()]
+def _sensitivity(context: Context, game: FormationGame, reading: Reading) -> Totals:
+    encoders = [ENCODERS[i]._replace(sigma_pixels=reading.sigma_pixels) for i in NEEDED]
 
     def measure(repeat: range) -> dict[str, Array]:
         training, held, _ = _seeds(repeat)
-        return {"scores": Panel(game, encoders, training, reading).score(held)}
+        return summarise(Panel(game, encoders, training, reading).score(held))
 
-    stage = "reading " + " ".join(map(str, reading))
-    means = context.total(stage, measure, range(context.scale.field_repeats // 2), 1)["scores"].mean
+    return context.total(changes(reading), measure, range(max(1, context.scale.field_repeats // 4)), 1)
+
+
+def _reading(reading: Reading, totals: Totals) -> Row:
+    means = totals["needed"].mean
     return {
         **reading._asdict(),
-        **{f"accuracy_{name}": mean[ACCURACY] for name, mean in zip(shown, means, strict=True)},
-        **{f"error_{name}": mean[ERROR] for name, mean in zip(shown, means, strict=True)},
-        "entropy_128": means[1, ENTROPY],
+        **{f"accuracy_{name}": means[encoder, ACCURACY] for name, encoder in _SHOWN.items()},
+        **{f"error_{name}": means[encoder, ERROR] for name, encoder in _SHOWN.items()},
+        "entropy_128": means[FIXED_128, ENTROPY],
+        "selected_accuracy_gain": totals["optimized_gain"].mean[0, ACCURACY],
     }
+
+
+def _attacks(local: Totals) -> list[Row]:
+    states, errors, far = (local[name].total for name in ("attack", "attack_error", "attack_far"))
+    attacks = list(range(len(layouts.ATTACKER_FORMATIONS)))
+    groups = {name: [c] for c, name in enumerate(layouts.ATTACKER_FORMATIONS)}
+    groups |= {"all": attacks, "all but the pincer": [c for c in attacks if c != PINCER]}
+    return [
+        {
+            "attacks": name,
+            "states": int(states[group].sum()),
+            **{
+                f"{column}_{encoder}": sums[group, k].sum() / max(states[group].sum(), 1)
+                for column, sums in (("error", errors), ("far", far))
+                for k, encoder in enumerate(_SHOWN)
+            },
+        }
+        for name, group in groups.items()
+    ]
 
 
 def _encoders(scores: Moments) -> list[Row]:
@@ -156,30 +208,35 @@ def _selection(picks: np.ndarray, states: int, *means: np.ndarray) -> list[Row]:
     ]
 
 
-def _measures(local: Totals) -> dict[str, Measure]:
-    def held(name: str, *index: int) -> Measure:
-        return sampled(local[name], index, HELD_OUT)
+def _swept(selection: Moments, test: Moments) -> dict[str, Measure]:
+    """What the paper says of its sweep: the family selected at the largest side, and its lower hotspot error."""
+    members = FAMILIES[SIDES[-1], "paper"]
 
-    top = len(SIDES) - 1
-    picks = local["picks"].mean[top, FAMILIES[SIDES[top], "paper"]]
-    lost = held("gain", top, ACCURACY)
-    prefix = "FieldOptimizedOneTwentyEight"
+    def figures(pick: int) -> dict[str, Measure]:
+        errors = test.mean[members, ERROR]
+        return {
+            "RemoteFieldEncoder": replace(family(np.eye(len(members))[pick]), shares=None),
+            "RemoteFieldHotspotDrop": Measure(errors[0] - errors[pick]),
+        }
+
+    by_loss, by_error = (figures(int(selection.mean[members, score].argmin())) for score in (LOSS, ERROR))
     return {
-        "FieldResolutionMaxSide": Measure(SIDES[top]),
-        "FieldResolutionBestSide": most_chosen(SIDES, local["best_side"].mean),
-        "FieldResolutionBestAccuracy": held("best_accuracy"),
-        "FieldResolutionThirtyTwoError": held("scores", FIXED[0], ERROR),
-        "FieldResolutionOneTwentyEightAccuracy": held("scores", FIXED[top], ACCURACY),
-        "FieldResolutionOneTwentyEightError": held("scores", FIXED[top], ERROR),
-        "FieldResolutionOneTwentyEightEntropy": held("scores", FIXED[top], ENTROPY),
-        f"{prefix}Encoder": most_chosen(
-            ("fixed-pixel", "scale-normalized"), np.array([picks[0], 1 - picks[0]])
-        ),
-        f"{prefix}Lambda": most_chosen(BANDWIDTHS, picks),
-        f"{prefix}Accuracy": held("chosen", top, ACCURACY),
-        f"{prefix}Error": held("chosen", top, ERROR),
-        f"{prefix}JointLoss": held("chosen", top, LOSS),
-        f"{prefix}LossGain": Measure(-lost.value, [-bound for bound in reversed(lost.interval)]),
-        f"{prefix}HotspotGain": held("gain", top, ERROR),
-        f"{prefix}JointGain": held("gain", top, LOSS),
+        "RemoteFieldScenarios": Measure((selection + test).count),
+        "RemoteFieldMaxSide": Measure(SIDES[-1]),
+        **under(by_loss, {"selection by hotspot error alone": by_error}),
     }
+
+
+def _selection_checks(local: Totals) -> list[Check]:
+    """The theorem on the paper's grid. A repeat's separate test states stand for the population."""
+    name, excess, cases = "Encoder selection", local["excess"], local["excess"].count * len(SIDES)
+    return [
+        check(name, "held-out loss less the fixed-pixel encoder's", cases, local["change"].high.max(), 0),
+        check(
+            name,
+            f"test loss less the best encoder's, δ = {DELTA}",
+            cases,
+            excess.high.max(),
+            selection_bound(len(BANDWIDTHS), HELD_OUT),
+        ),
+    ]

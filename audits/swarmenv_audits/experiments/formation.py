@@ -4,19 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from swarmenv import solvers
+from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, amax, amin, one_hot, to_numpy
-from swarmenv.batch.stream import Totals
+from swarmenv.batch.stream import Moments, Totals
 from swarmenv.games import layouts
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.context import Context
-from swarmenv_audits.findings import Findings, Measure, Row, Table, mean_of, with_interval
+from swarmenv_audits.findings import Findings, Measure, Row, Table, check, mean_of, with_interval
 from swarmenv_audits.scales import GAMES
 
 RING = layouts.DEFENDER_FORMATIONS.index("ring")
 LINE = layouts.ATTACKER_FORMATIONS.index("line")
 WIDE_GRID = np.array([(dx, h) for dx in np.linspace(0.10, 0.60, 11) for h in np.linspace(0.26, 0.86, 16)])
 """Θ with the same steps, continued until the best screen lies inside."""
+RANDOM = "uniform random matrices"
 
 _QUANTITIES = {
     "exact": "exact value",
@@ -35,6 +36,7 @@ def run(context: Context) -> Findings:
     chunk = screen_chunk(context, game)
     local = context.total("paper's size", partial(measure, game), range(GAMES), chunk)
     large = context.total("larger sample", partial(measure, game), range(context.scale.population), chunk)
+    control = random_gaps(context, game, GAMES)
     formations = [
         {
             "formation": name,
@@ -73,13 +75,33 @@ def run(context: Context) -> Findings:
     }
     measures = {
         "ScenarioCount": Measure(local["gap"].count),
-        "MeanFixedScreenValue": mean_of(local["fixed"]),
-        "MeanTunedScreenValue": mean_of(local["tuned"]),
-        "MeanSaddleGap": mean_of(local["gap"]),
-        "MaxSaddleGap": Measure(local["gap"].high),
+        **contrasted(local, MeanFixedScreenValue="fixed", MeanTunedScreenValue="tuned"),
+        "MeanSaddleGap": mean_of(local["gap"]).against({RANDOM: mean_of(control)}),
+        "MaxSaddleGap": Measure(local["gap"].high).against({RANDOM: Measure(control.high)}),
         "MwResidualBound": Measure(solvers.envelope()),
     }
-    return Findings(tables, measures)
+    gap = large["gap"]
+    residual = check("Saddle residual", "MW gap, 4,000 steps", gap.count, gap.high, solvers.envelope())
+    return Findings(tables, measures, [residual])
+
+
+def contrasted(totals: Totals, **quantities: str) -> dict[str, Measure]:
+    """The means of a quantity for the fixed and for the tuned screen, by macro. Each is the other's control."""
+    (first, fixed), (second, tuned) = ((macro, mean_of(totals[name])) for macro, name in quantities.items())
+    return {
+        first: fixed.against({"the tuned screen": tuned}),
+        second: tuned.against({"the fixed screen": fixed}),
+    }
+
+
+def random_gaps(context: Context, game: FormationGame, count: int, *steps: int) -> Moments:
+    """The MW gaps of matrices with uniform entries, which owe nothing to the paper's game."""
+
+    def solve(seeds: range) -> dict[str, Array]:
+        matrix = game.backend.uniform(game.scenarios(seeds).key, hashing.USER, 16).reshape(-1, 4, 4)
+        return {"gap": solvers.multiplicative_weights(matrix, *steps).gap}
+
+    return context.total(RANDOM, solve, range(count), context.chunk(game.row_bytes))["gap"]
 
 
 def screen_chunk(context: Context, game: FormationGame, screens: int = len(layouts.SCREEN_GRID)) -> int:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import exp, log1p, sqrt
-from swarmenv.batch.kernels import fields
-from swarmenv.batch.kernels.lanes import if_less, larger, splat
-from swarmenv.batch.kernels.memory import load, store
-from swarmenv.batch.kernels.runtime import WIDTH, inlined, kernel
+from swarmenv.backends.cpu import fields
+from swarmenv.backends.cpu.lanes import if_less, larger, splat
+from swarmenv.backends.cpu.memory import load, store
+from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel
 from swarmenv.games import raster
 
 Array = np.ndarray

@@ -1,19 +1,19 @@
 """Six rules that estimate the hotspot, and the screen that each estimate places. The formulas are ours."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from swarmenv.arrays import Array, columns, distances, namespace, pick, sqrt
-from swarmenv.batch.fused import FusedBackend
-from swarmenv.batch.kernels import runtime
+from swarmenv.backends.cpu import runtime
+from swarmenv.backends.cpu.backend import FusedBackend
 from swarmenv.batch.stream import Totals
 from swarmenv.games import hotspot, layouts, raster
 from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import kernels
-from swarmenv_audits.findings import Findings, Measure, Row, Table, mean_of, with_interval
+from swarmenv_audits.findings import Findings, Measure, Row, Table, changes, mean_of, under, with_interval
+from swarmenv_audits.scales import SWARM_SIZES
 
 RULES = (
     "asset only",
@@ -28,7 +28,7 @@ PRIOR_BLUR = 0.05
 
 
 class Reading(NamedTuple):
-    """The free numbers of our rules."""
+    """The free numbers of our rules, and the size of the swarms."""
 
     prior_weight: float = 0.45
     """Pattern fusion: the prior's height, where each attacker's is 1 / n_a."""
@@ -37,10 +37,12 @@ class Reading(NamedTuple):
     advance: float = 0.5
     """How far from the asset to the estimate the screen stands."""
     largest_offset: float = layouts.SCREEN_HIGH[0]
+    swarm: int = 6
 
 
 READINGS = (
     Reading(),
+    *(Reading(swarm=n) for n in SWARM_SIZES[1:]),
     Reading(prior_weight=0.2),
     Reading(prior_weight=1.0),
     Reading(asset_share=0.5),
@@ -108,6 +110,7 @@ class Localizers:
 def run(context: Context) -> Findings:
     totals = _total(context, "states", READINGS[0], context.scale.localizer_states)
     error, payoff = totals["error"], totals["payoff"]
+    others = {reading: _sensitivity(context, reading) for reading in READINGS[1:]}
     rules = [
         {
             "rule": name,
@@ -123,33 +126,39 @@ def run(context: Context) -> Findings:
             "error is the distance from the true hotspot. payoff is u for the screen that faces the estimate.",
         ),
         "localizers_readings": Table(
-            "Sensitivity: other choices in our formulas",
-            list(map(partial(_sensitivity, context), READINGS)),
+            "Sensitivity: other choices in our formulas, and other swarm sizes",
+            [_row(reading, one) for reading, one in {READINGS[0]: totals, **others}.items()],
             "The first row is ours.",
         ),
     }
-    best = int(payoff.mean.argmax())
-    measures = {
-        "RemoteStrategyScenarios": Measure(error.count),
+    measures = under(_figures(totals), {changes(reading): _figures(one) for reading, one in others.items()})
+    return Findings(tables, {"RemoteStrategyScenarios": Measure(error.count), **measures})
+
+
+def _figures(totals: Totals) -> dict[str, Measure]:
+    best = int(totals["payoff"].mean.argmax())
+    return {
         "RemoteStrategyBest": Measure(RULES[best]),
-        "RemoteStrategyBestValue": mean_of(payoff, best),
-        "RemoteStrategyFusionError": mean_of(error, FUSION),
-        "RemoteStrategyPosteriorError": mean_of(error, POSTERIOR),
+        "RemoteStrategyBestValue": mean_of(totals["payoff"], best),
+        "RemoteStrategyFusionError": mean_of(totals["error"], FUSION),
+        "RemoteStrategyPosteriorError": mean_of(totals["error"], POSTERIOR),
     }
-    return Findings(tables, measures)
 
 
 def _total(context: Context, stage: str, reading: Reading, count: int) -> Totals:
-    game = context.formation()
+    game = context.formation(reading.swarm)
     grids = 64 * hotspot.GRID**2 if game.backend.pairwise else 0
     return context.total(
         stage, Localizers(game, reading).measure, range(count), context.chunk(game.row_bytes + grids)
     )
 
 
-def _sensitivity(context: Context, reading: Reading) -> Row:
-    stage = "reading " + " ".join(map(str, reading))
-    totals = _total(context, stage, reading, max(512, context.scale.population // 16))
+def _sensitivity(context: Context, reading: Reading) -> Totals:
+    count = min(max(512, context.scale.population // 8), 2**15)
+    return _total(context, changes(reading), reading, count)
+
+
+def _row(reading: Reading, totals: Totals) -> Row:
     error, payoff = totals["error"].mean, totals["payoff"].mean
     return {
         **reading._asdict(),

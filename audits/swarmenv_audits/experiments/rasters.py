@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmenv.arrays import Array, cast, namespace, to_numpy
-from swarmenv.backend import Backend
-from swarmenv.batch.fused import FusedBackend
-from swarmenv.batch.kernels import runtime
+from swarmenv.backends import Backend
+from swarmenv.backends.cpu import runtime
+from swarmenv.backends.cpu.backend import FusedBackend
 from swarmenv.games import hotspot, raster
 from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv_audits.experiments import kernels

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from swarmenv import hashing
 from swarmenv.arrays import Array, to_numpy
 from swarmenv.batch.stream import Totals
 from swarmenv.games import layouts, raster
@@ -14,10 +15,10 @@ from swarmenv_audits.context import Context
 from swarmenv_audits.experiments.formation import LINE
 from swarmenv_audits.experiments.rasters import REGIMES, Encoder, Reader, Sample
 from swarmenv_audits.experiments.stances import jittered
-from swarmenv_audits.findings import Findings, Measure, Row, Table, sampled, with_interval
-from swarmenv_audits.scales import SWARM_SIZES
+from swarmenv_audits.findings import Findings, Measure, Row, Table, changes, sampled, with_interval
+from swarmenv_audits.scales import DELTA, SWARM_SIZES
 
-DELTA = 0.05
+PINCER = layouts.ATTACKER_FORMATIONS.index("pincer")
 SPLITS = {6: (251, 109), 8: (168, 72), 16: (168, 72), 32: (168, 72)}
 """Training and held-out states. The paper gives the latter, which we take to be 30% of all."""
 
@@ -34,6 +35,10 @@ class Reading(NamedTuple):
         state = jittered(game, game.scenarios(seeds), self.jitter)
         if self.attacks == "line":
             state.stance[:, 1] = LINE
+        elif self.attacks == "no pincer":
+            word = game.backend.words(state.key, hashing.USER, 1)[:, 0]
+            other = hashing.choice(word, len(layouts.ATTACKER_FORMATIONS) - 1)
+            state.stance[:, 1] = other + (other >= PINCER)
         return state
 
 
@@ -43,6 +48,7 @@ READINGS = (
     *(Reading(sigma_pixels=sigma) for sigma in (0.75, 1.0, 2.0, 3.0)),
     *(Reading(jitter=jitter) for jitter in (0.0, 0.02, 0.035)),
     Reading(attacks="line"),
+    Reading(attacks="no pincer"),
 )
 
 
@@ -54,14 +60,15 @@ def run(context: Context) -> Findings:
         {"regime": name, **dict(zip(REGIMES, row / row.sum(), strict=True))}
         for name, row in zip(REGIMES, totals[6]["confusion"].total, strict=True)
     ]
-    readings = [
-        {
-            **reading._asdict(),
-            **{
-                f"accuracy_{n}v{n}": _total(context, n, reading, repeats // 4)["correct"].mean
-                for n in (6, 32)
-            },
+    varied = {
+        n: {
+            one: sampled(_total(context, n, one, repeats // 4)["correct"], (), SPLITS[n][1])
+            for one in READINGS
         }
+        for n in (6, 32)
+    }
+    readings = [
+        {**reading._asdict(), **{f"accuracy_{n}v{n}": varied[n][reading].value for n in varied}}
         for reading in READINGS
     ]
     tables = {
@@ -76,13 +83,25 @@ def run(context: Context) -> Findings:
             "Sensitivity: accuracy under other readings", readings, "The first row is ours."
         ),
     }
+
+    def claimed(n: int) -> Measure:
+        others = {changes(reading): one for reading, one in varied[n].items() if reading != OURS}
+        return accuracy[n].under(others).against({"the commonest regime": _majority(totals[n], SPLITS[n][1])})
+
     measures = {
-        "CvAccuracy": accuracy[6],
+        "CvAccuracy": claimed(6),
         "CvTestN": Measure(totals[6]["correct"].count // repeats),
-        "ThirtyTwoVisualAccuracy": accuracy[32],
+        "ThirtyTwoVisualAccuracy": claimed(32),
         "ThirtyTwoVisualTestN": Measure(totals[32]["correct"].count // repeats),
     }
     return Findings(tables, measures)
+
+
+def _majority(totals: Totals, held: int) -> Measure:
+    """The accuracy of a reader that never looks at the raster."""
+    share = totals["majority"].mean
+    half = 1.96 * math.sqrt(share * (1 - share) / held)
+    return Measure(share, [share - half, share + half])
 
 
 def _total(context: Context, n: int, reading: Reading, repeats: int) -> Totals:

@@ -11,7 +11,7 @@ from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import formation
 from swarmenv_audits.experiments.stances import jittered, standing, tuned_against
-from swarmenv_audits.findings import Findings, Measure, Row, Table, mean_of, with_interval
+from swarmenv_audits.findings import Findings, Measure, Row, Table, check, mean_of, under, with_interval
 from swarmenv_audits.scales import GAMES, SWARM_SIZES
 
 SWEEP_STEPS = 768
@@ -29,12 +29,11 @@ def run(context: Context) -> Findings:
         {"swarms": _pair(game), **{name: totals[name].mean for name in columns}}
         for game, totals in zip(games, local, strict=True)
     ]
-    sweep = _sweep(context, games, "sweep", lambda game, state: state, context.scale.games)
-    whole = sweep["all"]
-    readings = [
-        _summary("reading", name, _sweep(context, games, name, reading, context.scale.population // 4)["all"])
-        for name, reading in _READINGS.items()
-    ]
+    sweep = _sweep(context, games, "uniform sweep", _unit_uniform, context.scale.games)
+    whole, smaller = sweep["all"], context.scale.population // 4
+    others = {name: _sweep(context, games, name, one, smaller)["all"] for name, one in _READINGS.items()}
+    control = formation.random_gaps(context, games[0], smaller, SWEEP_STEPS)
+    readings = {"capabilities uniform on 0 to 1 (ours)": whole, **others}
     tables = {
         "scale_sizes": Table(
             f"Values and line-attack leakage, over {GAMES} games at each size",
@@ -48,25 +47,38 @@ def run(context: Context) -> Findings:
         ),
         "scale_readings": Table(
             "Sensitivity: the sweep under other readings",
-            readings,
-            "The paper's sweep draws random capabilities from a law that it does not state.",
+            [_summary("reading", name, totals) for name, totals in readings.items()],
+            "The paper's sweep plays synthetic games with random capabilities, and does not state their law. We "
+            "adopted the uniform one after seeing both its result and the sketch's, so it predicts nothing.",
         ),
     }
     measures = {
         "MaxSwarmPair": Measure(_pair(games[-1])),
-        "ThirtyTwoFixedScreenValue": mean_of(local[-1]["fixed"]),
-        "ThirtyTwoTunedScreenValue": mean_of(local[-1]["tuned"]),
-        "ThirtyTwoFixedLeakage": mean_of(local[-1]["fixed_leakage"]),
-        "ThirtyTwoTunedLeakage": mean_of(local[-1]["tuned_leakage"]),
+        **formation.contrasted(
+            local[-1], ThirtyTwoFixedScreenValue="fixed", ThirtyTwoTunedScreenValue="tuned"
+        ),
+        **formation.contrasted(
+            local[-1], ThirtyTwoFixedLeakage="fixed_leakage", ThirtyTwoTunedLeakage="tuned_leakage"
+        ),
         "RemoteGpuScenarios": Measure(whole["gap"].count),
         "RemoteGpuMaxSwarmPair": Measure(_pair(games[-1])),
         "RemoteGpuBatch": Measure(context.chunk(games[-1].row_bytes)),
         "RemoteGpuSteps": Measure(SWEEP_STEPS),
-        "RemoteGpuMeanValue": mean_of(whole["value"]),
-        "RemoteGpuMeanGap": mean_of(whole["gap"]),
-        "RemoteGpuMaxGap": Measure(whole["gap"].high),
+        **under(_figures(whole), {name: _figures(totals) for name, totals in others.items()}),
     }
-    return Findings(tables, measures)
+    for macro, figure in _gaps(control).items():
+        measures[macro] = measures[macro].against({formation.RANDOM: figure})
+    gap, bound = whole["gap"], solvers.envelope(SWEEP_STEPS)
+    residual = check("Saddle residual", f"MW gap, {SWEEP_STEPS} steps", gap.count, gap.high, bound)
+    return Findings(tables, measures, [residual])
+
+
+def _figures(totals: stream.Totals) -> dict[str, Measure]:
+    return {"RemoteGpuMeanValue": mean_of(totals["value"]), **_gaps(totals["gap"])}
+
+
+def _gaps(gap: stream.Moments) -> dict[str, Measure]:
+    return {"RemoteGpuMeanGap": mean_of(gap), "RemoteGpuMaxGap": Measure(gap.high)}
 
 
 def _pair(game: FormationGame) -> str:
@@ -126,11 +138,11 @@ def _tuned(game: FormationGame, state: FormationState) -> FormationState:
     return state._replace(defender_options=options)
 
 
+_unit_uniform = partial(_uniform, 0.0, 1.0)
 _READINGS: dict[str, Reading] = {
-    "capabilities from the sketch (ours)": lambda game, state: state,
     "capabilities uniform on 0.25 to 0.75": partial(_uniform, 0.25, 0.75),
-    "capabilities uniform on 0 to 1": partial(_uniform, 0.0, 1.0),
-    "jitter 0": partial(jittered, deviation=0.0),
-    "jitter 0.035": partial(jittered, deviation=0.035),
-    "the tuned screen in place of the fixed one": _tuned,
+    "capabilities from the sketch": lambda game, state: state,
+    "capabilities from the sketch, and the tuned screen": _tuned,
+    "jitter 0": lambda game, state: _unit_uniform(game, jittered(game, state, 0.0)),
+    "jitter 0.035": lambda game, state: _unit_uniform(game, jittered(game, state, 0.035)),
 }

@@ -6,22 +6,36 @@ from functools import partial
 import numpy as np
 
 from swarmenv import solvers
-from swarmenv.arrays import Array, to_numpy
+from swarmenv.arrays import Array, amax, amin, namespace, one_hot, to_numpy
 from swarmenv.games import layouts
-from swarmenv.scenarios import FormationGame
+from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv.sketch import BUNDLED, Sketch, load_sketch
 from swarmenv.sketch.probes import PROBES, window_sums
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments.equalization import SEED
 from swarmenv_audits.experiments.formation import screen_chunk
-from swarmenv_audits.findings import Findings, Measure, Row, Table, mean_of, with_interval
+from swarmenv_audits.experiments.spreads import histogram, spread, spread_columns
+from swarmenv_audits.findings import Findings, Measure, Row, Table, check, mean_of, most_chosen, with_interval
+from swarmenv_audits.scales import GAMES
 
 DEVIATIONS = (0.02, 0.04, 0.06, 0.08, 0.10)
+SOURCES = ("visdrone", "uavswarm", "default")
+"""The paper's source ablation: each dataset, and their composite."""
+_RESPONSES = [
+    f"{row} v {column}" for row in layouts.DEFENDER_FORMATIONS for column in layouts.ATTACKER_FORMATIONS
+]
 
 
 def run(context: Context) -> Findings:
     sketches = compared(context.setup.sketch)
     counts = ("records", "images", "tokens", "distinct_tokens", "fill")
+    probes = [row for name, one in sketches.items() for row in _concentration(name, one)]
+    sources = [sketches[name] for name in SOURCES]
+    order = np.random.default_rng(0).permutation(len(sources[0].bits))
+    shuffled = [Sketch(one.bits[order], one.prior) for one in sources]
+    ablations = {
+        name: _sources(context, name, trio) for name, trio in (("datasets", sources), ("shuffled", shuffled))
+    }
     tables = {
         "sketch_sources": Table(
             "Sketches",
@@ -30,7 +44,7 @@ def run(context: Context) -> Findings:
         ),
         "sketch_probes": Table(
             "Probe concentration",
-            [row for name, one in sketches.items() for row in _concentration(name, one)],
+            probes,
             "The share of all probe windows whose mean is at least t from the fill, and the lemma's bound.",
         ),
         "sketch_ablation": Table(
@@ -39,9 +53,26 @@ def run(context: Context) -> Findings:
             "The draw is centred on the fill, so a sketch decides which swarm a seed names and hardly what "
             "swarms are like: seed 17 changes, and the means barely do.",
         ),
+        "sketch_spread": Table(
+            "The source ablation over our seeds: greatest less least tuned value of the three sources",
+            [
+                {
+                    "bits": name,
+                    **spread_columns(found["AblationSpread"]),
+                    "common_response": found["AblationResponse"].value,
+                }
+                for name, found in ablations.items()
+            ],
+            "low and high enclose the central 95% of seeds. Shuffling keeps only the fills and overlaps.",
+        ),
     }
     own = context.setup.sketch
-    return Findings(tables, {"SketchTokens": Measure(own.tokens), "SketchFill": Measure(own.fill)})
+    measures = {"SketchTokens": Measure(own.tokens), "SketchFill": Measure(own.fill)}
+    for macro, figure in ablations["datasets"].items():
+        measures[macro] = figure.against({"sketches with shuffled bits": ablations["shuffled"][macro]})
+    worst = max(row["share"] / row["hoeffding_bound"] for row in probes)
+    lemma = check("Probe concentration", "a tail's share over its bound", len(probes), worst, 1)
+    return Findings(tables, measures, [lemma])
 
 
 def compared(own: Sketch) -> dict[str, Sketch]:
@@ -68,8 +99,6 @@ def _ablation(context: Context, name: str, sketch: Sketch) -> Row:
     seeds = range(context.scale.population // 4)
     totals = context.total(name, partial(_measure, game), seeds, screen_chunk(context, game))
     state = game.scenarios([SEED])
-    solution = solvers.exact(game.matrix(state))
-    row, column = (int(to_numpy(mix).argmax()) for mix in solution[:2])
     return {
         "sketch": name,
         "games": len(seeds),
@@ -77,7 +106,36 @@ def _ablation(context: Context, name: str, sketch: Sketch) -> Row:
         "capability_sd": totals["capability"].deviation,
         **with_interval("tuned_screen", mean_of(totals["tuned"])),
         "seed17_tuned_screen": to_numpy(game.tuned_screen(state).security)[0],
-        "seed17_response": f"{layouts.DEFENDER_FORMATIONS[row]} v {layouts.ATTACKER_FORMATIONS[column]}",
+        "seed17_response": _RESPONSES[to_numpy(_response(game, state))[0]],
+    }
+
+
+def _response(game: FormationGame, state: FormationState) -> Array:
+    """Each equilibrium's likeliest pair of formations, as a place in _RESPONSES."""
+    solution = solvers.exact(game.matrix(state))
+    return len(layouts.ATTACKER_FORMATIONS) * solution.row.argmax(-1) + solution.col.argmax(-1)
+
+
+def _sources(context: Context, name: str, sketches: list[Sketch]) -> dict[str, Measure]:
+    """How the games of one seed vary between sketches."""
+    games, options = [context.formation(sketch=one) for one in sketches], [*_RESPONSES, "none"]
+
+    def measure(seeds: range) -> dict[str, Array]:
+        states = [(game, game.scenarios(seeds)) for game in games]
+        xp = namespace(states[0][1].asset)
+        tuned = xp.stack([game.tuned_screen(state).security for game, state in states], -1)
+        responses = xp.stack([_response(game, state) for game, state in states], -1)
+        common = xp.where(amax(responses) == amin(responses), responses[:, 0], len(_RESPONSES))
+        return {
+            "spread": histogram(amax(tuned) - amin(tuned)),
+            "response": one_hot(common, len(options), tuned),
+        }
+
+    seeds = range(max(GAMES, context.scale.population // 64))
+    totals = context.total(f"sources, {name}", measure, seeds, screen_chunk(context, games[0]))
+    return {
+        "AblationSpread": spread(totals["spread"].total),
+        "AblationResponse": most_chosen(options, totals["response"].mean),
     }
 
 

@@ -17,10 +17,12 @@ _CLAIM_COLUMNS = (
     "kind",
     "paper",
     "ours",
+    "relative_difference",
     "low",
     "high",
     "basis",
     "verdict",
+    "difference",
     "reason",
 )
 

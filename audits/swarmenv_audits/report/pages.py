@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import jinja2
 
-from swarmenv_audits import claims, display
+from swarmenv_audits import claims, display, verdicts
 from swarmenv_audits.results import Results
 
 
@@ -42,5 +42,11 @@ def _render(template: str, results: Results, **more: object) -> str:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    helpers = {"display": display, "rules": claims.RULES, "is_result": claims.is_result}
+    helpers = {
+        "display": display,
+        "rules": verdicts.RULES,
+        "bases": claims.BASES,
+        "left_out": claims.LEFT_OUT,
+        "is_result": claims.is_result,
+    }
     return environment.get_template(template).render(results=results, **helpers, **more)

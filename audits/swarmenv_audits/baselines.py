@@ -1,0 +1,34 @@
+"""The scripted defenders of each game in one short table. `swarmenv evaluate` has the full ones."""
+
+from itertools import chain, zip_longest
+
+from swarmenv.batch import open_game
+from swarmenv.evaluation import Evaluation, evaluate
+from swarmenv.options import ENV_IDS
+from swarmenv.policies.scripted import listed_names
+from swarmenv.sketch import Sketch
+from swarmenv_audits.display import Cells
+
+EPISODES = 1024
+TITLE = f"Value against the uniform attacker, and exploitability, over {EPISODES:,} scenarios (* sees the payoffs)"
+
+
+def table(sketch: Sketch, device: str) -> Cells:
+    """Three columns for the first ID of each game, with the best value at the top."""
+    header, columns, seen = [], [], set()
+    for env_id in ENV_IDS:
+        game = open_game(env_id, sketch=sketch)
+        if type(game) not in seen:
+            seen.add(type(game))
+            names = listed_names(game, "defender", {})
+            scores = [
+                evaluate(env_id, name, episodes=EPISODES, sketch=sketch, device=device) for name in names
+            ]
+            header += [env_id, "value", "exploit."]
+            columns.append([_cells(score) for score in sorted(scores, key=lambda one: -one.value.mean)])
+    return header, [list(chain(*row)) for row in zip_longest(*columns, fillvalue=["", "", ""])]
+
+
+def _cells(score: Evaluation) -> list[str]:
+    exploitability = "-" if score.exploitability is None else f"{score.exploitability.mean:z.4f}"
+    return [score.policy + " *" * score.sees_matrix, f"{score.value.mean:z.4f}", exploitability]
