@@ -5,9 +5,8 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfi
 
 .PHONY: run test test-slow lint bench check-install
 
-run: $(VENV)/.run  ## Baseline tables of both games, then the local audit report in ./report
-	$(BIN)/swarmenv evaluate
-	$(BIN)/swarmenv audit --out report
+run: $(VENV)/.run  ## One screen of baselines and verdicts, and the local audit report in ./report
+	$(BIN)/swarmenv audit --baselines --out report
 
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"
