@@ -24,3 +24,11 @@ class Boxes:
     occlusion: Ints
     bucket: Ints
     image_size: Ints
+
+
+def overlaps(first: NDArray[np.floating], second: NDArray[np.floating]) -> NDArray[np.floating]:
+    """The intersection over union of each of the first corners with each of the second."""
+    low, high = np.maximum(first[:, None, :2], second[:, :2]), np.minimum(first[:, None, 2:], second[:, 2:])
+    shared = np.maximum(high - low, 0).prod(axis=2)
+    areas = [(corners[:, 2:] - corners[:, :2]).prod(axis=1) for corners in (first, second)]
+    return np.asarray(shared / np.maximum(areas[0][:, None] + areas[1] - shared, 1e-30))

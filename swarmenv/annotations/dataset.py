@@ -3,23 +3,30 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarmenv.annotations.boxes import Boxes
 from swarmenv.annotations.collector import Buckets, Collector
+from swarmenv.annotations.columns import parse_names
 from swarmenv.annotations.detect import detect
+from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.readers import READERS, visdrone
-from swarmenv.annotations.readers.base import Context
+from swarmenv.annotations.readers.base import Context, Labels, Reader
 from swarmenv.annotations.report import Report
+from swarmenv.annotations.sequences import Sequences, Standing, standing_by_name
 from swarmenv.annotations.size_table import parse_size, read_size_table
 from swarmenv.annotations.sizes import Sizes
 from swarmenv.annotations.tree import Tree
 
 StrPath = str | os.PathLike[str]
 Track = Callable[[Sequence[Any], str], Iterable[Any]]
+_PREDICTIONS = (
+    "boxes that look like a model's predictions, with confidences or without ids, were read as ground truth, "
+    "as none was found for their images"
+)
 
 
 class Dataset(NamedTuple):
@@ -36,6 +43,7 @@ def read_dataset(
     family: str | None,
     image_sizes: StrPath | None,
     image_size: str | tuple[int, int] | None,
+    columns: str | Sequence[str] | None,
     buckets: Buckets,
     track: Track,
 ) -> Dataset:
@@ -47,24 +55,27 @@ def read_dataset(
         raise ValueError(
             f"a family is visdrone, uavswarm, generic or another single word, not {family!r:.60}"
         )
+    names = () if columns is None else parse_names(columns)
     default = None if image_size is None else parse_size(image_size)
     table = {} if image_sizes is None else read_size_table(image_sizes)
 
     totals: defaultdict[tuple[str, str, str], Any] = defaultdict(lambda: np.zeros(3, int))
     with Tree(report) as tree:
         tree.add(inputs)
-        context = Context(tree, report)
+        context = Context(tree, report, columns=names)
         collector = Collector(Sizes(tree, table, default), report, family and family.lower(), buckets)
         table_path = image_sizes and os.path.abspath(os.path.expanduser(image_sizes)).replace(os.sep, "/")
         entries = [entry for entry in tree.entries.values() if entry.path != table_path]
         files = detect(
             track(entries, "Detecting formats"), context, READERS[format.lower()] if format else None
         )
-        for entry, reader in track(files, "Reading annotations"):
+        for entry, reader, labels in _read_files(files, context, track):
             with report.guard(entry.shown):
-                used_family, images, records = collector.add(entry, reader.name, reader.read(entry, context))
+                used_family, images, records = collector.add(entry, reader, labels)
                 if images:
                     totals[entry.source, reader.name, used_family] += (1, images, records)
+                if records and labels.predicted:
+                    report.tell(_PREDICTIONS, entry.shown, warn=True)
     groups = collector.families()
     if not groups:
         raise ValueError(_nothing_usable(report))
@@ -72,7 +83,31 @@ def read_dataset(
     return Dataset(groups, {key: counts.tolist() for key, counts in sorted(totals.items())})
 
 
+def _read_files(
+    files: list[tuple[Entry, Reader]], context: Context, track: Track
+) -> Iterator[tuple[Entry, Reader, Labels]]:
+    """The files' contents, less repeated sequences. Predictions come last, so that ground truth displaces them."""
+    for entry, reader in files:
+        context.peers.setdefault((entry.folder, reader.name), []).append(entry)
+    sequences = Sequences(context.report)
+    predictions = []
+    for entry, reader in track(files, "Reading annotations"):
+        with context.report.guard(entry.shown):
+            if (labels := reader.read(entry, context)).predicted:
+                predictions.append((entry, reader, labels))
+            else:
+                sequences.admit(entry, labels, standing_by_name(entry))
+                yield entry, reader, labels
+    for entry, reader, labels in predictions:
+        with context.report.guard(entry.shown):
+            sequences.admit(entry, labels, Standing.PREDICTED)
+            yield entry, reader, labels
+
+
 def _nothing_usable(report: Report) -> str:
+    if report.foreign and not any(unit == "box" or reason == "malformed" for unit, reason in report.skipped):
+        causes = ". ".join(f"{report.examples['file', reason]}: {reason}" for reason in report.foreign)
+        return f"{causes}. The supported formats are {', '.join(READERS)}"
     skips = [f"{s['count']:,} × {s['unit']}: {s['reason']} (first: {s['example']})" for s in report.skips()]
     found = f"no usable boxes in {report.files:,} file{'' if report.files == 1 else 's'}"
     return f"{found}; skipped {'; '.join(skips)}" if skips else found
@@ -80,7 +115,6 @@ def _nothing_usable(report: Report) -> str:
 
 def _advise(report: Report, groups: list[Boxes]) -> None:
     """Add the classes, notes and warnings to the report."""
-    records = sum(len(boxes.corners) for boxes in groups)
     for boxes in groups:
         counts = {boxes.class_names[kind]: int(n) for kind, n in enumerate(np.bincount(boxes.kind)) if n}
         report.classes.update(counts)
@@ -93,7 +127,7 @@ def _advise(report: Report, groups: list[Boxes]) -> None:
             report.warnings.append(
                 f"malformed {skip['unit']}s skipped: {skip['count']:,}; first: {skip['example']}"
             )
-        elif skip["reason"] == "outside the image" and skip["count"] > records / 20:
+        elif skip["reason"] in report.foreign:
             report.warnings.append(
-                f"{skip['count']:,} boxes lie outside their image: are the image sizes right?"
+                f"files skipped: {skip['count']:,}; {skip['reason']} (first: {skip['example']})"
             )

@@ -5,14 +5,17 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 
+from swarmenv.annotations import foreign
+from swarmenv.annotations.columns import Columns
 from swarmenv.annotations.entries import IMAGE_SUFFIXES, TABLE_SUFFIXES, Entry, fold
-from swarmenv.annotations.readers import READERS, mot
+from swarmenv.annotations.readers import READERS, cvat, dota, mot, named, visdrone, yolo
 from swarmenv.annotations.readers.base import Context, Reader
-from swarmenv.annotations.readers.table import HEAD_LINES, header_index, parse_numbers
-from swarmenv.annotations.report import MalformedError, UnusedFileError
-from swarmenv.annotations.text import is_number, read_lines, split_fields
+from swarmenv.annotations.readers.table import NAME_THEM, Table, parse_numbers
+from swarmenv.annotations.readers.xml_stream import root_tag
+from swarmenv.annotations.report import ForeignError, LayoutError, MalformedError, UnusedFileError
+from swarmenv.annotations.sequences import standing_by_name, superseded
+from swarmenv.annotations.text import is_number, split_fields
 
 _PROSE = re.compile(r"(read_?me|licen[cs]e|copying|notice|changelog|requirements|classes)([ ._-]\D*)?")
 _REASONS = {
@@ -27,7 +30,7 @@ _REASONS = {
 
 
 @dataclass
-class _Table:
+class _Signs:
     """What a text file's first lines show. `width` is 0 if none looks like a row of numbers."""
 
     entry: Entry
@@ -35,6 +38,9 @@ class _Table:
     empty: bool = False
     width: int = 0
     line: int = 1
+    named: bool = False
+    by_option: bool = False
+    other: UnusedFileError | None = None
 
 
 def _row_width(line: str) -> int:
@@ -45,51 +51,93 @@ def _row_width(line: str) -> int:
     return 0
 
 
-def _sniff(entry: Entry, context: Context) -> _Table:
-    head = list(islice(read_lines(entry), HEAD_LINES))
-    head = head[header_index(head) + 1 :]
-    table = _Table(entry, empty=not head)
-    placed = mot.in_layout(entry, context.tree)
-    votes: Counter[str] = Counter()
-    for number, line in head:
+def _by_row(line: str, placed: bool) -> Reader | None:
+    """The reader that a row speaks for. `placed` says that the file's name or place is MOTChallenge's."""
+    try:
+        row = parse_numbers(line)
+    except MalformedError:
+        return dota.READER if dota.recognises(line) else None
+    if placed and len(row) >= 6 and (row[4] > 1 or (row[1] % 1 == 0 and row[4] % 1)):
+        return mot.READER
+    return next((reader for reader in (dota.READER, *READERS.values()) if reader.fits(row)), None)
+
+
+def _by_columns(table: Table, columns: Columns, by_rows: Reader | None) -> Reader:
+    """The reader for a table with named columns: a format's own if it has that format's, in any order."""
+    has = columns.places.keys()
+    numbered = "class" in has and all(is_number(columns.field(row, "class")) for row in table.fields[:1])
+    if has & {"image", "sequence", "image width", "crowd"}:
+        return named.READER
+    if columns.relative:
+        return yolo.READER if numbered and "frame" not in has else named.READER
+    reader, order = (
+        (visdrone.VIDEO, visdrone.VIDEO_COLUMNS) if "frame" in has else (visdrone.DET, visdrone.COLUMNS)
+    )
+    if by_rows is reader and columns.follows(order):
+        return reader
+    if numbered and has >= {"truncation", "occlusion"}:
         with suppress(MalformedError):
-            row = parse_numbers(line)
-            if placed and len(row) in mot.READER.widths and row[4] > 1:
-                votes["mot"] += 1
-            else:
-                votes.update(islice((name for name, reader in READERS.items() if reader.fits(row)), 1))
-        if not table.width:
-            table.width, table.line = _row_width(line), number
+            if all(reader.fits(columns.arrange(row, order)) for row in table.fields[:1]):
+                return reader
+    if has >= {"frame", "id"} or (by_rows is mot.READER and columns.follows(mot.COLUMNS)):
+        return mot.READER
+    return named.READER
+
+
+def _sniff(entry: Entry, context: Context) -> _Signs:
+    table = Table(entry, context.columns)
+    signs = _Signs(entry, empty=not table.head, named=bool(table.named), by_option=table.by_option)
+    placed = mot.in_layout(entry, context.tree)
+    votes: Counter[Reader] = Counter()
+    for number, line in table.head:
+        votes.update(filter(None, [_by_row(line, placed)]))
+        if not signs.width:
+            signs.width, signs.line = _row_width(line), number
         if max(votes.values(), default=0) == 3:
             break
-    if votes:
-        table.reader = READERS[votes.most_common(1)[0][0]]
-    elif placed and table.width:
-        table.reader = mot.READER
-    return table
+    signs.reader = votes.most_common(1)[0][0] if votes else None
+    if table.named and table.head:
+        signs.reader = _by_columns(table, table.named, signs.reader)
+    elif signs.width > 8 and all(set(row) <= {"0", "1"} for row in table.fields):
+        signs.reader, signs.other = None, UnusedFileError("attribute flags, not boxes")
+    elif not signs.reader or len(table.head[0][1].split()) == 1 == len(table.fields[0]):
+        signs.other = foreign.text(table.fields)
+        if signs.other:
+            signs.reader = None
+        elif placed and signs.width:
+            signs.reader = signs.reader or mot.READER
+    return signs
 
 
-def _settle(table: _Table, beside: Reader | None, forced: Reader | None) -> Reader:
+def _settle(signs: _Signs, beside: Reader | None, forced: Reader | None) -> Reader:
     """The reader for a text file, given its folder's usual one. A doubtful one is read, to show why."""
-    entry = table.entry
-    if table.reader:
-        return forced if forced and table.width in forced.widths else table.reader
-    if table.empty:
+    entry = signs.entry
+    if signs.reader:
+        return (
+            forced
+            if forced and (signs.width in forced.widths or (signs.named and forced is named.READER))
+            else signs.reader
+        )
+    if signs.empty:
         if entry.stem in ("gt", "det") or (beside and not beside.one_image):
             raise UnusedFileError("empty file of a sequence")
         if beside or entry.named or {"labels", "annotations"} & set(fold(entry.folder).split("/")[-2:]):
             return forced or beside or READERS["yolo" if "/labels" in fold(entry.folder) else "visdrone"]
         raise UnusedFileError("empty, and not among annotation files")
+    if signs.other and not (beside and beside.one_image and signs.width < 15):
+        raise signs.other
     expected = entry.named or entry.suffix == ".txt"
-    if beside and expected and (table.width > 3 or any(map(str.isdigit, entry.stem))):
+    if beside and expected and (signs.width > 3 or any(map(str.isdigit, entry.stem))):
         return forced or beside
-    if not (expected and table.width > 3) and not (entry.named and (table.width or forced)):
+    if not expected and signs.width > 3:
+        raise ForeignError("a table whose columns are not known", None)
+    if not (expected and signs.width > 3) and not (entry.named and (signs.width or forced)):
         raise UnusedFileError("text without annotation rows")
-    if guess := forced or next((r for r in READERS.values() if r.widths[:1] == (table.width,)), None):
+    if guess := forced or next((r for r in READERS.values() if r.widths[:1] == (signs.width,)), None):
         return guess
-    raise MalformedError(
-        f"{entry.shown}, line {table.line}: {table.width} fields fit no known format "
-        "(YOLO has 5, VisDrone 8 or 10, MOTChallenge 9 or 10); --format names one"
+    raise LayoutError(
+        f"{entry.shown}, line {signs.line}: {signs.width} fields fit no known format (YOLO has 5, VisDrone 8 or "
+        f"10, MOTChallenge 9 or 10; --format mot takes 6 or more); {NAME_THEM}"
     )
 
 
@@ -97,53 +145,73 @@ def _by_name(entry: Entry, forced: Reader | None) -> Reader | None:
     """The reader that the extension calls for, or None for a text table."""
     if entry.suffix in _REASONS:
         raise UnusedFileError(_REASONS[entry.suffix])
+    if entry.suffix in foreign.SUFFIXES:
+        raise ForeignError(foreign.SUFFIXES[entry.suffix])
     if _PROSE.fullmatch(entry.stem) and entry.suffix in (".txt", ""):
         raise UnusedFileError("read-me, licence or class list")
-    if entry.named and forced and entry.suffix not in (".json", ".xml") and not forced.widths:
+    whole = forced and not (forced.widths or forced.text)
+    if entry.named and whole and entry.suffix not in (".json", ".xml"):
         return forced
+    if entry.suffix == ".xml" and root_tag(entry) == cvat.ROOT:
+        return cvat.READER
     for reader in READERS.values():
-        if not reader.widths and reader.suffix == entry.suffix:
+        if not (reader.widths or reader.text) and reader.suffix == entry.suffix:
             return reader
-    if forced and not forced.widths:
+    if forced and whole:
         raise UnusedFileError(f"not the {forced.name} asked for")
     if entry.suffix in TABLE_SUFFIXES or entry.named:
         return None
     raise UnusedFileError("not an annotation file")
 
 
-def detect(entries: Iterable[Entry], context: Context, forced: Reader | None) -> list[tuple[Entry, Reader]]:
-    """The files to read, in reading order. All others are accounted for in the report."""
+def _readers(entries: Iterable[Entry], context: Context, forced: Reader | None) -> dict[Entry, Reader]:
     report = context.report
-    found: list[tuple[Entry, Reader]] = []
-    tables: list[_Table] = []
+    found: dict[Entry, Reader] = {}
+    tables: list[_Signs] = []
     for entry in entries:
         with report.guard(entry.shown):
             if reader := _by_name(entry, forced):
-                found.append((entry, reader))
+                found[entry] = reader
             else:
                 tables.append(_sniff(entry, context))
+    if context.columns and not any(signs.by_option for signs in tables):
+        raise ValueError(
+            f"--columns fits no text table: none has {len(context.columns)} fields with numbers for the box"
+        )
     usual: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for table in tables:
-        if table.reader:
-            usual[table.entry.folder][table.reader.name] += 1
-    for table in tables:
-        counts = usual[table.entry.folder]
+    for signs in tables:
+        if signs.reader:
+            usual[signs.entry.folder][signs.reader.name] += 1
+    # Beside a format that is not read, other tables are its calibrations and lists, and beside the point.
+    strange = not (found or usual) and any(isinstance(signs.other, ForeignError) for signs in tables)
+    for signs in tables:
+        counts = usual[signs.entry.folder]
         beside = READERS[max(sorted(counts), key=counts.__getitem__)] if counts else None
-        with report.guard(table.entry.shown):
-            found.append((table.entry, _settle(table, beside, forced)))
+        with report.guard(signs.entry.shown):
+            if strange and not signs.other:
+                raise UnusedFileError("text without annotation rows")
+            found[signs.entry] = _settle(signs, beside, forced)
+    return found
 
-    truths = {
-        mot.sequence_folder(entry) for entry, reader in found if reader is mot.READER and entry.stem == "gt"
-    }
-    chosen = []
-    for entry, reader in found:
-        derived = reader is mot.READER and entry.stem != "gt" and re.match(r"(gt|det)(_|$)", entry.stem)
+
+def detect(entries: Iterable[Entry], context: Context, forced: Reader | None) -> list[tuple[Entry, Reader]]:
+    """The files to read, in reading order. All others are accounted for in the report."""
+    found = _readers(entries, context, forced)
+    for entry, reader in list(found.items()):
         if forced and reader is not forced:
-            report.skip("file", f"looks like {reader.name}, not the {forced.name} asked for", entry.shown)
-        elif derived and mot.sequence_folder(entry) in truths:
-            report.skip("file", "its sequence has a gt.txt, which is used instead", entry.shown)
-        else:
-            chosen.append((entry, reader))
+            context.report.skip(
+                "file", f"looks like {reader.name}, not the {forced.name} asked for", entry.shown
+            )
+            del found[entry]
+    videos = [entry for entry, reader in found.items() if reader in (mot.READER, visdrone.VIDEO)]
+    for entry, reason in superseded(videos, context.tree):
+        context.report.skip("file", reason, entry.shown)
+        del found[entry]
     rank = {name: index for index, name in enumerate(READERS)}
-    # Among files of many images the largest goes first, so that a whole is read before its parts.
-    return sorted(chosen, key=lambda c: (rank[c[1].name], 0 if c[1].one_image else -c[0].size, c[0].path))
+
+    def turn(entry: Entry) -> tuple[int, int, int, str]:
+        """Among files of many images the largest goes first, so that a whole is read before its parts."""
+        reader = found[entry]
+        return rank[reader.name], standing_by_name(entry), 0 if reader.one_image else -entry.size, entry.path
+
+    return [(entry, found[entry]) for entry in sorted(found, key=turn)]

@@ -1,4 +1,4 @@
-"""The account that a build gives of what it did not use, and the two ways in which a file can fail."""
+"""The account that a build gives of what it did not use, and the ways in which a file can fail."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -11,8 +11,24 @@ class MalformedError(ValueError):
     """A row or a file is broken. This stops a build, unless it skips bad input."""
 
 
+class LayoutError(MalformedError):
+    """A table's columns are unknown or could mean two things. The message says what settles it."""
+
+
 class UnusedFileError(ValueError):
     """A file is sound but holds no annotations. The message is the reason shown for skipping it."""
+
+
+class ForeignError(UnusedFileError):
+    """A file holds annotations in a format that is not read. `columns` would read its boxes; None if unknown."""
+
+    def __init__(self, name: str, columns: str | None = "") -> None:
+        way = (
+            "; --columns names them"
+            if columns is None
+            else columns and f"; --columns {columns} takes its boxes"
+        )
+        super().__init__(f"unsupported format: {name}{way}")
 
 
 @dataclass
@@ -28,6 +44,8 @@ class Report:
     examples: dict[tuple[str, str], str] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    foreign: dict[str, None] = field(default_factory=dict)
+    _told: set[str] = field(default_factory=set)
 
     def skip(self, unit: str, reason: str, where: str, count: int = 1) -> None:
         """Count something that is left out."""
@@ -38,6 +56,12 @@ class Report:
     def note(self, text: str) -> None:
         """Tell the user something, once."""
         self.notes[text] = None
+
+    def tell(self, text: str, where: str, warn: bool = False) -> None:
+        """Say how input was understood, once, with the first file that it holds for."""
+        if text not in self._told:
+            self._told.add(text)
+            (self.warnings.append if warn else self.note)(f"{text} (first: {where})")
 
     def bad(self, unit: str, message: str) -> None:
         """Stop at a malformed row or file, or count it if bad input is skipped."""
@@ -52,6 +76,12 @@ class Report:
             yield
         except UnusedFileError as reason:
             self.skip("file", str(reason), file)
+            if isinstance(reason, ForeignError):
+                self.foreign[str(reason)] = None
+        except LayoutError as error:
+            if not self.skip_bad:
+                raise ValueError(str(error)) from None
+            self.skip("file", "malformed", str(error))
         except MalformedError as error:
             self.bad("file", str(error))
 

@@ -33,14 +33,20 @@ class Sizes:
             if size := self._header(picture):
                 return size, "image headers"
             unreadable = f" ({picture.shown} is not a readable image)"
-        if size := self.table.get(fold(image.sequence) or key):
+        if size := self.table.get(fold(image.sequence) or key) or (
+            image.sequence and self.table.get(entry.stem)
+        ):
             return size, "--image-sizes"
         if self.default:
             return self.default, "--image-size"
-        if not image.sequence:
-            sizes = {self._header(picture) for picture in self._by_key.get(key, ())}
-            if len(sizes) == 1 and (size := sizes.pop()):
-                return size, "image headers"
+        anywhere = (
+            self._by_folder.get(fold(image.sequence), {}).values()
+            if image.sequence
+            else self._by_key.get(key, ())
+        )
+        sizes = set(map(self._header, anywhere))
+        if len(sizes) == 1 and (size := sizes.pop()):
+            return size, "image headers"
         name = image.sequence or key
         what = f"the frames of {name!r:.80}" if image.sequence else f"the image {name!r:.80}"
         beside = "a seqinfo.ini with imWidth and imHeight, or the frames," if image.sequence else "the images"
@@ -77,6 +83,9 @@ class Sizes:
         for listing in (
             self.tree.below(mot.sequence_folder(entry), "img1"),
             self.tree.below(posixpath.dirname(entry.folder), "sequences", image.sequence),
+            self.tree.below(
+                posixpath.dirname(posixpath.dirname(entry.folder)), "UAV-benchmark-M", image.sequence
+            ),
         ):
             if first := next(
                 (file for file in listing.files.values() if file.suffix in IMAGE_SUFFIXES), None
@@ -90,6 +99,16 @@ class Sizes:
         for entry in self.tree.entries.values():
             if entry.suffix in IMAGE_SUFFIXES and not entry.folder.endswith("/img1"):
                 pictures[entry.stem].append(entry)
+        return pictures
+
+    @cached_property
+    def _by_folder(self) -> dict[str, dict[str, Entry]]:
+        """One picture from each folder among the inputs, by the name of the sequence that it would hold."""
+        pictures: defaultdict[str, dict[str, Entry]] = defaultdict(dict)
+        for entry in self.tree.entries.values():
+            if entry.suffix in IMAGE_SUFFIXES:
+                name = posixpath.basename(fold(entry.folder).removesuffix("/img1"))
+                pictures[name].setdefault(entry.folder, entry)
         return pictures
 
     def _header(self, picture: Entry) -> Size | None:

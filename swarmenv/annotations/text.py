@@ -5,12 +5,16 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 
 from swarmenv.annotations import limits
 from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.report import MalformedError
 
 UNDECODED = "\ufffd"
+_NUMBERS = (int, float, Decimal)
+_BLOCK = 2**16
+_TOP_LINES = 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,22 +41,40 @@ def _encoding(head: bytes) -> str:
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8"
 
 
-def read_text(entry: Entry, limit: int) -> str:
-    """A whole file. Bytes that do not decode become `UNDECODED`, and matter only in a value that is used."""
+def read_blocks(entry: Entry, limit: int) -> Iterator[str]:
+    """A file in pieces. Bytes that do not decode become `UNDECODED`, and matter only in a value that is used."""
     limits.check_size(entry.shown, entry.size, limit)
     with entry.open() as file:
-        data = file.read(entry.size + 1)
-    encoding = _encoding(data[:256])
-    try:
-        return data.decode(encoding, "replace").strip("\ufeff\x1a")
-    except (LookupError, ValueError):
-        raise MalformedError(
-            f"{entry.shown}, line 1: unknown encoding {encoding!r}; save it as UTF-8"
-        ) from None
+        data = file.read(_BLOCK)
+        encoding = _encoding(data[:256])
+        try:
+            b" ".decode(encoding, "replace")  # refuses codecs that are not for text
+            decoder = codecs.getincrementaldecoder(encoding)("replace")
+            text = decoder.decode(data).lstrip("\ufeff\x1a")
+            while data := file.read(_BLOCK):
+                yield text
+                text = decoder.decode(data)
+            text += decoder.decode(b"", final=True)
+        except (LookupError, UnicodeError):
+            raise MalformedError(
+                f"{entry.shown}, line 1: unknown encoding {encoding!r}; save it as UTF-8"
+            ) from None
+    if text := text.rstrip("\ufeff\x1a"):
+        yield text
 
 
-def read_lines(entry: Entry, limit: int = limits.TABLE_BYTES) -> Iterator[tuple[int, str]]:
-    """Numbered, trimmed lines, without blank ones, `# comments` and a spreadsheet's `sep=`."""
+def read_text(entry: Entry, limit: int) -> str:
+    """A whole file, decoded as by `read_blocks`."""
+    return "".join(read_blocks(entry, limit))
+
+
+def read_lines(
+    entry: Entry, limit: int = limits.TABLE_BYTES, remarks: list[tuple[int, str]] | None = None
+) -> Iterator[tuple[int, str]]:
+    """Numbered, trimmed lines, without blank ones, `# comments` and a spreadsheet's `sep=`.
+
+    The comments near the top, one of which may be a header, are added to `remarks`.
+    """
     limits.check_size(entry.shown, entry.size, limit)
     with entry.open() as file:
         encoding = _encoding(file.read(4))
@@ -60,7 +82,7 @@ def read_lines(entry: Entry, limit: int = limits.TABLE_BYTES) -> Iterator[tuple[
         text = io.TextIOWrapper(file, encoding, "replace")
         first, tail = 1, ""
         while True:
-            block = text.read(2**16)
+            block = text.read(_BLOCK)
             lines = (tail + block).split("\n")
             if len(lines[0]) > limits.LINE_CHARS:  # the others began in this block, so are shorter
                 raise limits.LimitError(
@@ -68,12 +90,12 @@ def read_lines(entry: Entry, limit: int = limits.TABLE_BYTES) -> Iterator[tuple[
                 )
             tail = lines.pop() if block else ""
             for number, line in enumerate(lines, first):
-                if (
-                    line
-                    and (line := line.rstrip(_PADDING + ",;").lstrip(_PADDING))
-                    and not _REMARK.match(line)
-                ):
+                if not (line := line.rstrip(_PADDING + ",;").lstrip(_PADDING)):
+                    continue
+                if not _REMARK.match(line):
                     yield number, line
+                elif remarks is not None and number <= _TOP_LINES:
+                    remarks.append((number, line))
             if not block:
                 return
             first += len(lines)
@@ -113,7 +135,7 @@ def to_number(value: object, name: str) -> float:
     try:
         if isinstance(value, str) and "_" not in value:
             number = float(value.replace(",", "."))
-        elif isinstance(value, int | float) and not isinstance(value, bool):
+        elif isinstance(value, _NUMBERS) and not isinstance(value, bool):
             number = float(value)
         else:
             raise ValueError

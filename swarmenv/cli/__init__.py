@@ -44,3 +44,6 @@ def main(args: list[str] | None = None) -> None:
     except (ValueError, RuntimeError, OSError, MissingExtraError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(1) from None
+    except MemoryError:
+        print("error: out of memory; give less input or smaller sizes, or free some memory", file=sys.stderr)
+        raise SystemExit(1) from None

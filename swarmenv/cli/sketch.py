@@ -20,7 +20,10 @@ def build(
     paths: Annotated[list[str], typer.Argument(help="Annotation files, folders and zip archives.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The sketch file to write.")],
     format: Annotated[
-        str | None, typer.Option(help="visdrone, visdrone-mot, mot, coco, voc or yolo. Default: detect it.")
+        str | None,
+        typer.Option(
+            help="visdrone, visdrone-mot, mot, coco, voc, yolo, cvat, dota or table. Default: detect it."
+        ),
     ] = None,
     family: Annotated[
         str | None, typer.Option(help="visdrone, uavswarm, generic or your own name. Default: by format.")
@@ -35,6 +38,12 @@ def build(
         bool, typer.Option("--skip-bad", help="Count malformed rows and files, and go on.")
     ] = False,
     as_json: JsonFlag = False,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES", help="The columns of text tables, such as class,score,cx,cy,width,height."
+        ),
+    ] = None,
 ) -> None:
     """Build a sketch, and say what was found, used and skipped."""
     from swarmenv.annotations.report import Report
@@ -55,10 +64,10 @@ def build(
             image_sizes,
             image_size,
             track=lambda items, description: bar.track(items, description=description),
+            columns=columns,
         )
     sketch.save(output)
-    for warning in report.warnings:
-        print(f"warning: {_printable(warning)}", file=sys.stderr)
+    _warn(report.warnings)
     if as_json:
         print_json({"output": str(output), **sketch.info(), **report.summary()})
         return
@@ -73,11 +82,23 @@ def info(
         str, typer.Argument(help="default, visdrone, uavswarm, synthetic, or a file.")
     ] = "default",
     as_json: JsonFlag = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the spatial prior and the capabilities, as a picture."),
+    ] = None,
 ) -> None:
     """Describe a sketch: its digest, counts, sources and parameters."""
     from swarmenv.sketch import load_sketch
+    from swarmenv.sketch.advice import fill_warnings
 
     loaded = load_sketch(sketch)
+    if plot:
+        from swarmenv.sketch.plot import save_plot
+
+        if plot.exists() and Path(sketch).exists() and plot.samefile(sketch):
+            raise ValueError(f"cannot write {plot}: it is the sketch")
+        save_plot(loaded, Path(sketch).name, plot)
+    _warn(fill_warnings(loaded))
     if as_json:
         print_json(loaded.info())
         return
@@ -85,6 +106,11 @@ def info(
     if loaded.sources:
         _print_sources("Sources", loaded)
     print(_printable("Parameters: " + ", ".join(f"{name} {n}" for name, n in loaded.parameters.items())))
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {_printable(warning)}", file=sys.stderr)
 
 
 def _printable(text: str) -> str:

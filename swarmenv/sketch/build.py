@@ -1,7 +1,8 @@
 """From annotation files to a sketch."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from swarmenv.annotations.boxes import Boxes
 from swarmenv.annotations.dataset import StrPath, Track, read_dataset
 from swarmenv.annotations.report import Report
 from swarmenv.sketch import tokens
+from swarmenv.sketch.advice import fill_warnings
 from swarmenv.sketch.core import Sketch, Source
-
-_CROWDED = 0.5
 
 
 def build_sketch(
@@ -22,23 +22,28 @@ def build_sketch(
     image_sizes: StrPath | None = None,
     image_size: str | tuple[int, int] | None = None,
     skip_bad: bool = False,
+    columns: str | Sequence[str] | None = None,
 ) -> Sketch:
     """Sketch the annotations in files, folders and zip archives.
 
     Args:
         paths: one path or several.
-        format: visdrone, visdrone-mot, mot, coco, voc or yolo; detected for each file by default.
+        format: visdrone, visdrone-mot, mot, coco, voc, yolo, cvat, dota or table; detected for each file by default.
         family: the tokens' prefix: visdrone, uavswarm, generic or a name of your own; by default it
             follows from the format.
         image_sizes: a CSV of `stem,width,height`, for images whose size the dataset does not give.
         image_size: (width, height) or "WxH", for the images still without a size.
         skip_bad: leave out malformed rows and files, with a warning, instead of stopping.
+        columns: the names of the columns in text tables that have as many, such as "class,score,cx,cy,width,height".
+
+    Warns:
+        UserWarning: of signs that input was misread or is not ground truth, and of a sketch too sparse or too full.
 
     Raises:
-        ValueError: for malformed input, an unknown image size, input past a limit, or no usable box.
+        ValueError: for malformed or ambiguous input, an unknown image size, input past a limit, or no usable box.
     """
     report = Report(skip_bad)
-    sketch = build_with_report(paths, report, format, family, image_sizes, image_size)
+    sketch = build_with_report(paths, report, format, family, image_sizes, image_size, columns=columns)
     for message in report.warnings:
         warnings.warn(message, stacklevel=2)
     return sketch
@@ -52,36 +57,31 @@ def build_with_report(
     image_sizes: StrPath | None,
     image_size: str | tuple[int, int] | None,
     track: Track = lambda items, description: items,
+    columns: str | Sequence[str] | None = None,
 ) -> Sketch:
     """`build_sketch`, which also fills in `report` and loops over the files through `track`."""
     groups, totals = read_dataset(
-        paths, report, format, family, image_sizes, image_size, tokens.track_buckets, track
+        paths, report, format, family, image_sizes, image_size, columns, tokens.track_buckets, track
     )
     sources = tuple(Source(*key, *counts) for key, counts in totals.items())
     sketch = _assemble(groups, sources)
-    _advise(report, sketch)
+    report.warnings += fill_warnings(sketch)
     return sketch
 
 
 def _assemble(groups: list[Boxes], sources: tuple[Source, ...]) -> Sketch:
-    found, counts = zip(*map(tokens.tokenize, groups), strict=True)
-    distinct = set().union(*found)
+    forms = [form for boxes in groups for form in tokens.tokenize(boxes)]
+    found: Iterable[str] = chain(*forms)
+    distinct = sum(map(len, forms))
+    if len({form.prefix for form in forms}) < len(forms):  # one family, both with tracks and without
+        distinct = len(found := set(found))
     return Sketch(
-        tokens.bloom(distinct),
+        tokens.bloom(found),
         np.sum([tokens.spatial_prior(boxes) for boxes in groups], axis=0),
         records=sum(source.records for source in sources),
         images=sum(source.images for source in sources),
-        tokens=sum(counts),
-        distinct_tokens=len(distinct),
+        tokens=sum(form.count for form in forms),
+        distinct_tokens=distinct,
         sources=sources,
         parameters=tokens.PARAMETERS,
     )
-
-
-def _advise(report: Report, sketch: Sketch) -> None:
-    """Warn of a fill that makes the sketch a poor one."""
-    if sketch.fill > _CROWDED:
-        report.warnings.append(
-            f"the sketch is {sketch.fill:.0%} full, above {_CROWDED:.0%}: it tells datasets apart less well; "
-            "build it from fewer annotations"
-        )

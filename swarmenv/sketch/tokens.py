@@ -1,7 +1,8 @@
 """The tokenizer and the Bloom filter. A change to what this file computes changes every digest."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ TRACKED_GRID = 256  # finer, as a track repeats nearly the same box frame after 
 TRACK_BUCKETS = 8
 PAIRED_BOXES = 8
 SIZE_EDGES = 2.0 ** np.arange(-8, -1)
+_CHUNK = 2**14
 PARAMETERS = {
     "tokenizer": 1,
     "bits": N_BITS,
@@ -29,9 +31,61 @@ PARAMETERS = {
 
 def _cells(corners: NDArray[np.float64], side: int) -> tuple[Ints, Ints]:
     """The column and row of each box's centre."""
-    centres = (corners[:, :2] + corners[:, 2:]) / 2
-    x, y = np.minimum((centres + TOLERANCE) * side, side - 1).astype(np.int32).T
+    x, y = (
+        np.minimum(((corners[:, axis] + corners[:, axis + 2]) / 2 + TOLERANCE) * side, side - 1).astype(
+            np.int32
+        )
+        for axis in (0, 1)
+    )
     return x, y
+
+
+def _size_classes(corners: NDArray[np.float64]) -> tuple[Ints, Ints]:
+    """How many of the edges each box's width and height reach."""
+    width, height = (
+        np.searchsorted(SIZE_EDGES, corners[:, axis + 2] - corners[:, axis] + TOLERANCE, "right").astype(
+            np.int8
+        )
+        for axis in (0, 1)
+    )
+    return width, height
+
+
+def _unique(keys: Ints) -> Ints:
+    """The distinct values. The argument is sorted in place, which takes far less memory than `np.unique`."""
+    keys.sort()
+    first = np.ones(len(keys), bool)
+    first[1:] = keys[1:] != keys[:-1]
+    return keys[first]
+
+
+class Tokens:
+    """Tokens of one form. Each is kept as one integer, and spelled only when it is hashed.
+
+    `words` has the spellings of each field's values. `count` includes repeats, and `len` does not.
+    """
+
+    def __init__(self, prefix: str, words: Sequence[Sequence[str]], rows: Iterable[Sequence[Ints]]) -> None:
+        self.prefix, self.words = prefix, words
+        self.shape = tuple(map(len, words))
+        self.count, parts = 0, []
+        for columns in rows:
+            self.count += len(columns[0])
+            parts.append(_unique(np.asarray(np.ravel_multi_index(tuple(columns), self.shape))))
+        self.keys = parts[0] if len(parts) == 1 else _unique(np.concatenate(parts))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __iter__(self) -> Iterator[str]:
+        for start in range(0, len(self.keys), _CHUNK):
+            values = np.unravel_index(self.keys[start : start + _CHUNK], self.shape)
+            fields = [map(words.__getitem__, v.tolist()) for words, v in zip(self.words, values, strict=True)]
+            yield from map("|".join, zip(repeat(self.prefix), *fields, strict=False))
+
+
+def _numbers(stop: int, start: int = 0) -> list[str]:
+    return list(map(str, range(start, stop)))
 
 
 def _distinct(*columns: Ints) -> Ints:
@@ -63,59 +117,66 @@ def _kinds(boxes: Boxes, shape: Ints) -> tuple[Ints, list[str]]:
     present, starts = np.unique(boxes.kind[order], return_index=True)
     keys = [(-len(part), part.astype(">i4").tobytes()) for part in np.split(shape[order], starts[1:])]
     ranks = {key: rank for rank, key in enumerate(sorted(set(keys)))}
-    kinds = np.array([ranks[key] for key in keys])[np.searchsorted(present, boxes.kind)]
+    kinds = np.array([ranks[key] for key in keys], np.int32)[np.searchsorted(present, boxes.kind)]
     return kinds, [str(rank) for rank in range(len(ranks))]
 
 
-def _pairs(image: Ints, bulk: Ints, kind: Ints, x: Ints, y: Ints) -> Ints:
-    """Both kinds and the offset in cells, for all pairs among each image's largest distinct boxes."""
-    table = _distinct(image, -bulk, kind, x, y)
-    place = np.arange(len(table)) - np.searchsorted(table[:, 0], table[:, 0])
-    table = table[place < PAIRED_BOXES]
-    pairs = []
-    for lag in range(1, PAIRED_BOXES):
-        same = table[:-lag, 0] == table[lag:, 0]
-        first, second = table[:-lag][same], table[lag:][same]
-        pairs.append(np.column_stack([first[:, 2], second[:, 2], second[:, 3:] - first[:, 3:]]))
-    return np.concatenate(pairs)
+def _pairs(image: Ints, bulk: Ints, kind: Ints, x: Ints, y: Ints) -> Iterator[list[Ints]]:
+    """Both kinds and the offset in cells, counted from the least, for all pairs among each image's largest boxes."""
+    starts = np.unique(np.searchsorted(image, image[::_CHUNK])).tolist()
+    for rows in map(slice, starts, [*starts[1:], None]):
+        table = _distinct(image[rows], -bulk[rows], kind[rows], x[rows], y[rows])
+        place = np.arange(len(table)) - np.searchsorted(table[:, 0], table[:, 0])
+        table = table[place < PAIRED_BOXES]
+        for lag in range(1, PAIRED_BOXES):
+            same = table[:-lag, 0] == table[lag:, 0]
+            first, second = table[:-lag][same], table[lag:][same]
+            yield [first[:, 2], second[:, 2], *(second[:, 3:] - first[:, 3:] + GRID - 1).T]
 
 
-def tokenize(boxes: Boxes) -> tuple[set[str], int]:
-    """The distinct tokens, and the number of tokens with repeats."""
+def tokenize(boxes: Boxes) -> list[Tokens]:
+    """A family's tokens, by form."""
     x, y = _cells(boxes.corners, GRID)
-    extents = boxes.corners[:, 2:] - boxes.corners[:, :2]
-    width, height = np.searchsorted(SIZE_EDGES, extents + TOLERANCE, side="right").astype(np.int16).T
-    sizes = len(SIZE_EDGES) + 1
-    kind, words = _kinds(boxes, np.ravel_multi_index((x, y, width, height), (GRID, GRID, sizes, sizes)))
-    if boxes.tracked:
-        tables = {"track": (kind, *_cells(boxes.corners, TRACKED_GRID), width, height, *boxes.image_size.T)}
-    else:
-        plain = (kind, x, y, width, height)
-        occluded = tuple(column[boxes.occlusion > 0] for column in (*plain, boxes.occlusion))
-        tables = {"object": plain, "occluded": occluded}
-    found = {
-        "|".join([boxes.family, name, words[first], *map(str, rest)])
-        for name, columns in tables.items()
-        for first, *rest in _distinct(*columns).tolist()
-    }
-    pairs = _pairs(boxes.image, width + height, kind, x, y)
-    found.update(
-        f"{boxes.family}|pair|{words[first]}|{words[second]}|{dx}|{dy}"
-        for first, second, dx, dy in _distinct(*pairs.T).tolist()
+    width, height = _size_classes(boxes.corners)
+    cells, sizes, offsets = _numbers(GRID), _numbers(len(SIZE_EDGES) + 1), _numbers(GRID, 1 - GRID)
+    kind, kinds = _kinds(
+        boxes, np.ravel_multi_index((x, y, width, height), (GRID, GRID, len(sizes), len(sizes)))
     )
-    return found, len(pairs) + sum(len(columns[0]) for columns in tables.values())
+    pairs = _pairs(boxes.image, width + height, kind, x, y)
+    found = [Tokens(f"{boxes.family}|pair", (kinds, kinds, offsets, offsets), pairs)]
+    if boxes.tracked:
+        packed = boxes.image_size[:, 0].astype(np.int64) << 32 | boxes.image_size[:, 1]
+        present = _unique(packed.copy())
+        frames = [f"{size >> 32}|{size % 2**32}" for size in present.tolist()]
+        fine = _numbers(TRACKED_GRID)
+        columns = (
+            kind,
+            *_cells(boxes.corners, TRACKED_GRID),
+            width,
+            height,
+            np.searchsorted(present, packed),
+        )
+        return [*found, Tokens(f"{boxes.family}|track", (kinds, fine, fine, sizes, sizes, frames), [columns])]
+    words, plain = (kinds, cells, cells, sizes, sizes), (kind, x, y, width, height)
+    occluded = [column[boxes.occlusion > 0] for column in (*plain, boxes.occlusion)]
+    levels = _numbers(max(boxes.occlusion.max(), 0) + 1)
+    return [
+        *found,
+        Tokens(f"{boxes.family}|object", words, [plain]),
+        Tokens(f"{boxes.family}|occluded", (*words, levels), [occluded]),
+    ]
 
 
 def bloom(tokens: Iterable[str]) -> NDArray[np.uint8]:
     """The filter's bits. Hash ℓ is BLAKE2b with 8 bytes of output and the salt ℓ, modulo the bit count."""
     salts = [bytes([index]) for index in range(1, HASHES + 1)]
-    digests = bytearray()
-    for token in tokens:
-        data = token.encode(errors="backslashreplace")
-        for salt in salts:
-            digests += hashlib.blake2b(data, digest_size=8, salt=salt).digest()
     bits = np.zeros(N_BITS, np.uint8)
-    bits[np.frombuffer(digests, "<u8") % N_BITS] = 1
+    encoded = (token.encode(errors="backslashreplace") for token in tokens)
+    while chunk := list(islice(encoded, _CHUNK)):
+        digests = (
+            hashlib.blake2b(data, digest_size=8, salt=salt).digest() for data in chunk for salt in salts
+        )
+        bits[np.frombuffer(b"".join(digests), "<u8") % N_BITS] = 1
     return bits
 
 

@@ -36,6 +36,24 @@ def invent(seed=0, images=4, boxes=12, occlusion=False):
     return [[box(track + 1) for track in range(boxes)] for _ in range(images)]
 
 
+def film(seed=0, length=12, tracks=6):
+    """A scene whose boxes drift, as objects in a video do."""
+    rng = random.Random(seed)
+    first = [
+        Box(
+            rng.randrange(50, 1200),
+            rng.randrange(50, 650),
+            rng.randrange(20, 60),
+            rng.randrange(20, 60),
+            t % 3,
+            0,
+            t,
+        )
+        for t in range(1, tracks + 1)
+    ]
+    return [[b._replace(x=b.x + 3 * step, y=b.y + step) for b in first] for step in range(length)]
+
+
 def put(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -132,6 +150,54 @@ def yolo(root, scene, folder="labels", number=lambda kind: kind):
     return root
 
 
+def dota(root, scene):
+    """Each box as the diamond that touches its four sides."""
+    for index, boxes in enumerate(scene):
+        rows = [
+            (x + w / 2, y, x + w, y + h / 2, x + w / 2, y + h, x, y + h / 2, NAMES[kind], track % 2)
+            for x, y, w, h, kind, _, track in boxes
+        ]
+        put(root / f"labelTxt/im{index}.txt", "imagesource:Invented\ngsd:0.5\n" + table(rows, " "))
+    return root
+
+
+def cvat_box(b, more=""):
+    return f'<box {more} occluded="0" xtl="{b.x}" ytl="{b.y}" xbr="{b.x + b.w}" ybr="{b.y + b.h}"/>\n'
+
+
+def cvat(root, scene):
+    images = "".join(
+        f'<image id="{index}" name="im{index}.jpg" width="{SIZE[0]}" height="{SIZE[1]}">\n'
+        + "".join(cvat_box(b, f'label="{NAMES[b.kind]}"') for b in boxes)
+        + "</image>\n"
+        for index, boxes in enumerate(scene)
+    )
+    put(root / "annotations.xml", f"<annotations>\n<version>1.1</version>\n{images}</annotations>")
+    return root
+
+
+def cvat_video(root, scene):
+    size = f"<original_size><width>{SIZE[0]}</width><height>{SIZE[1]}</height></original_size>"
+    text = f"<annotations><meta><task><name>film</name><size>{len(scene)}</size>{size}</task></meta>"
+    for track in {b.track for _, b in frames(scene)}:
+        text += f'<track id="{track}" label="bird">'
+        text += "".join(
+            cvat_box(b, f'frame="{f - 1}" outside="0"') for f, b in frames(scene) if b.track == track
+        )
+        text += cvat_box(Box(1, 1, 9, 9), 'frame="0" outside="1"') + "</track>"
+    put(root / "annotations.xml", text + "</annotations>")
+    return root
+
+
+def named_table(root, scene):
+    rows = [
+        (f"im{frame - 1}.jpg", *SIZE, NAMES[b.kind], b.x, b.y, b.x + b.w, b.y + b.h)
+        for frame, b in frames(scene)
+    ]
+    put(root / "boxes.csv", "filename,width,height,class,xmin,ymin,xmax,ymax\n" + table(rows))
+    return root
+
+
 WRITERS = {
     "visdrone": visdrone,
     "visdrone-mot": visdrone_mot,
@@ -139,6 +205,9 @@ WRITERS = {
     "coco": coco,
     "voc": voc,
     "yolo": yolo,
+    "cvat": cvat,
+    "dota": dota,
+    "table": named_table,
 }
 
 

@@ -61,7 +61,7 @@ def test_malformed_rows(tmp_path, format, row, cause, line):
         ("annotations/im9.txt", b"\x89PNG\r\n\xff\xfe", "line 1"),
         (
             "annotations/im9.txt",
-            "top,left,width,height,a,b,c,d\n1,2,3,4,1,1,0,0",
+            "top,a,width,height,b,c,d,e\n1,2,3,4,1,1,0,0",
             "line 1: the header has 'top'",
         ),
         ("other/a.txt", "10,10,20,20,1,4,0", "line 1: 7 fields fit no known format"),

@@ -56,6 +56,10 @@ def test_detections_count_only_without_ground_truth(tmp_path):
         (samples.visdrone, samples.yolo),
         (samples.visdrone, samples.coco),
         (samples.voc, samples.yolo),
+        (samples.yolo, samples.dota),
+        (samples.coco, samples.cvat),
+        (samples.voc, samples.named_table),
+        (samples.mot, samples.cvat_video),
         (samples.mot, samples.tracked_coco),
     ],
 )

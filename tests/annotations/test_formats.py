@@ -105,10 +105,12 @@ def test_zip_with_backslashes_inside_a_folder(tmp_path):
 def test_formats_agree(tmp_path, seed):
     scene = invent(seed, boxes=40)
     folders = {name: write(tmp_path / name, scene) for name, write in samples.WRITERS.items()}
+    generic = ("coco", "voc", "yolo", "cvat", "dota", "table")
     native = build(folders["visdrone"])
     assert build(folders["visdrone-mot"]) == native
-    assert {build(folders[name], family="visdrone") for name in ("coco", "voc", "yolo")} == {native}
-    assert len({build(folders[name]) for name in ("coco", "voc", "yolo")}) == 1
+    assert {build(folders[name], family="visdrone") for name in generic} == {native}
+    assert len({build(folders[name]) for name in generic}) == 1
+    assert build_sketch(samples.cvat_video(tmp_path / "video", scene)) == build_sketch(folders["mot"])
     assert build_sketch(samples.tracked_coco(tmp_path / "json", scene)) == build_sketch(folders["mot"])
 
 

@@ -1,8 +1,12 @@
 """What a reader is given, and what it hands back."""
 
+from array import array
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from swarmenv.annotations.entries import Entry, fold
 from swarmenv.annotations.report import MalformedError, Report
@@ -14,11 +18,16 @@ Size = tuple[int, int]
 
 @dataclass
 class Context:
-    """What the readers of one build share. `cache` keeps what many files need, such as class names."""
+    """What the readers of one build share. `cache` keeps what many files need, such as class names.
+
+    `columns` are the names given to `--columns`. `peers` are the files to be read, by folder and format.
+    """
 
     tree: Tree
     report: Report
     cache: dict[Hashable, Any] = field(default_factory=dict)
+    columns: Sequence[str] = ()
+    peers: dict[tuple[str, str], list[Entry]] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -35,7 +44,8 @@ class Labels:
     """The contents of one annotation file.
 
     Boxes are in pixels from the top left, or in fractions of the image if `relative`. `family` is the
-    reader's guess. `ignored` counts the regions that the file marks as not to be used.
+    reader's guess. `ignored` counts the regions that the file marks as not to be used. `predicted` says that
+    the boxes look like a model's output.
     """
 
     family: str = "generic"
@@ -43,9 +53,11 @@ class Labels:
     size_origin: str = "annotations"
     images: list[Image] = field(default_factory=list)
     ignored: int = 0
-    rows: list[tuple[float, ...]] = field(default_factory=list)
     classes: dict[str, int] = field(default_factory=dict)
     tracks: dict[Hashable, int] = field(default_factory=dict)
+    predicted: bool = False
+    _boxes: "array[float]" = field(default_factory=lambda: array("d"))
+    _traits: "array[int]" = field(default_factory=lambda: array("i"))
 
     def add(
         self, image: int, box: Sequence[float], name: str, occlusion: int = 0, track: Hashable = None
@@ -56,12 +68,23 @@ class Labels:
             raise MalformedError(f"the box has a negative width or height: {width:g} by {height:g}")
         kind = self.classes.setdefault(name, len(self.classes))
         thread = -1 if track is None else self.tracks.setdefault(track, len(self.tracks))
-        self.rows.append((image, left, top, width, height, kind, occlusion, thread))
+        self._boxes.extend((left, top, width, height))
+        self._traits.extend((int(image), kind, int(occlusion), thread))
+
+    def arrays(self, release: bool = False) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+        """The boxes, and the image, class, occlusion and track of each. With `release`, they are forgotten here."""
+        boxes, traits = np.frombuffer(self._boxes), np.frombuffer(self._traits, np.int32)
+        if release:
+            self._boxes, self._traits = array("d"), array("i")
+        return boxes.reshape(-1, 4), traits.reshape(-1, 4)
 
 
 @dataclass(frozen=True)
 class Reader:
-    """A format. A text table also has `widths`, its rows' usual field counts, and `fits`, a test of a row."""
+    """A format. A text table also has `widths`, its rows' usual field counts, and `fits`, a test of a row.
+
+    `text` marks a text table whose rows have no usual count.
+    """
 
     name: str
     read: Callable[[Entry, Context], Labels]
@@ -69,6 +92,7 @@ class Reader:
     one_image: bool = False
     widths: tuple[int, ...] = ()
     fits: Callable[[Sequence[float]], bool] = lambda row: False
+    text: bool = False
 
 
 def class_name(text: str) -> str:

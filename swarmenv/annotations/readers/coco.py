@@ -1,68 +1,30 @@
 """COCO json, with the video and track fields that tracking datasets add."""
 
-import json
-import re
 from collections.abc import Callable
+from decimal import Decimal
+from itertools import islice
 from typing import Any
 
-import numpy as np
-
-from swarmenv.annotations import limits
+from swarmenv.annotations import foreign
 from swarmenv.annotations.entries import Entry
-from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name, stated_size
-from swarmenv.annotations.report import MalformedError, UnusedFileError
-from swarmenv.annotations.text import read_text, to_number
-
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_GAP = re.compile(r"[\s,]*")
+from swarmenv.annotations.readers import json_stream
+from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, Size, class_name, stated_size
+from swarmenv.annotations.report import ForeignError, MalformedError
+from swarmenv.annotations.text import to_number
 
 
-def _check_nesting(entry: Entry, text: str) -> None:
-    marks = text.encode().replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
-    depth = quoted = 0
-    for start in range(0, len(marks), limits.MIB):
-        block = np.frombuffer(marks[start : start + limits.MIB], np.uint8)
-        in_string = (quoted + np.cumsum(block == ord('"'))) % 2
-        steps = np.isin(block, list(b"[{")).astype(int) - np.isin(block, list(b"]}"))
-        depths = depth + np.cumsum(steps * (1 - in_string))
-        if depths.max() > limits.NESTING:
-            raise limits.LimitError(f"{entry.shown}: JSON nests past the limit of {limits.NESTING} levels")
-        depth, quoted = depths[-1], in_string[-1]
-
-
-def _without_outlines(item: dict[str, Any]) -> dict[str, Any]:
-    item.pop("segmentation", None)  # most of a large file, and of the memory that it would take
-    return item
-
-
-def _parse(entry: Entry, text: str) -> Any:
-    _check_nesting(entry, text)
-    try:
-        return json.loads(text, object_hook=_without_outlines)
-    except json.JSONDecodeError as error:
-        raise MalformedError(f"{entry.shown}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except ValueError as error:
-        raise MalformedError(f"{entry.shown}: not valid JSON: {error}") from None
-
-
-def _line(text: str, key: str, index: int) -> str:
-    """Where an item of a top-level list starts, as words for a message."""
-    starts = [match.end() for match in re.finditer(rf'"{key}"\s*:\s*\[', text)]
-    if len(starts) != 1:
-        return ""
-    position, decoder = starts[0], json.JSONDecoder()
-    for step in range(index + 1):
-        if gap := _GAP.match(text, position):
-            position = gap.end()
-        if step < index:
-            position = decoder.raw_decode(text, position)[1]
-    line = text.count("\n", 0, position) + 1
-    return f"line {line}, "
+def _plain(value: Any) -> Any:
+    """A value with its decimals as floats, for use as an id or in a message."""
+    if isinstance(value, list):
+        return list(map(_plain, value[:8]))
+    return float(value) if isinstance(value, Decimal) else value
 
 
 def _identifier(item: dict[str, Any], key: str) -> str:
     """An id as text, so that 12, 12.0 and "12" are the same."""
-    value = item.get(key)
+    if type(value := item.get(key)) is int:
+        return str(value)
+    value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise MalformedError(f"{key} is missing" if value is None else f"{key} {value!r:.40} is not an id")
     return str(value).strip().removesuffix(".0")
@@ -81,6 +43,9 @@ class _Contents:
         self.names: dict[str, str] = {}
         self.places: dict[str, int] = {}
         self.videos: list[str] = []
+        self.shared: dict[
+            str | Size | None, Any
+        ] = {}  # one object for each video and size, not for each image
 
     def category(self, item: dict[str, Any]) -> None:
         key = _identifier(item, "id")
@@ -89,14 +54,15 @@ class _Contents:
     def image(self, item: dict[str, Any]) -> None:
         key = _identifier(item, "id")
         name = str(item.get("file_name") or key).replace("\\", "/")
-        image = Image(name, stated_size(item.get("width"), item.get("height")))
+        size = stated_size(item.get("width"), item.get("height"))
+        image = Image(name, self.shared.setdefault(size, size))
         if key in self.places:
             if self.labels.images[self.places[key]] != image:
                 raise MalformedError(f"another image has the id {key:.40} too")
             return
         video = name.rpartition("/")[0] if item.get("video_id") is None else _identifier(item, "video_id")
         self.places[key] = len(self.videos)
-        self.videos.append(video)
+        self.videos.append(self.shared.setdefault(video, video))
         self.labels.images.append(image)
 
     def annotation(self, item: dict[str, Any]) -> None:
@@ -104,8 +70,12 @@ class _Contents:
         if (place := self.places.get(key)) is None:
             raise MalformedError(f"image_id {key:.40} is not among the images")
         if not isinstance(bbox := item.get("bbox"), list) or len(bbox) != 4:
-            raise MalformedError(f"bbox must be [left, top, width, height], not {bbox!r:.60}")
+            raise MalformedError(f"bbox must be [left, top, width, height], not {_plain(bbox)!r:.60}")
         box = [to_number(value, "a bbox value") for value in bbox]
+        if item.get("bbox_mode") == 0:  # Detectron2's mark for corners
+            box[2:] = box[2] - box[0], box[3] - box[1]
+        if isinstance(score := item.get("score"), Decimal) and 0 < score < 1:
+            self.labels.predicted = True
         category = "" if item.get("category_id") is None else _identifier(item, "category_id")
         track = None
         if item.get("track_id") is not None:
@@ -120,32 +90,34 @@ class _Contents:
 
 
 def _read(entry: Entry, context: Context) -> Labels:
-    text = read_text(entry, limits.JSON_BYTES)
-    data = _parse(entry, text)
-    if not isinstance(data, dict) or not ("images" in data or "annotations" in data):
-        raise UnusedFileError("JSON without COCO's `images` and `annotations`")
-    if data.get("annotations") in (None, []):
-        raise UnusedFileError("COCO json with no annotations")
+    """The three lists may come in any order, so each takes a pass of its own."""
+    boxes = (
+        item["bbox"]
+        for item in json_stream.items(entry, "annotations")
+        if isinstance(item, dict) and "bbox" in item
+    )
+    if not (first := list(islice(boxes, 1))):
+        raise foreign.json(json_stream.key_paths(entry))
+    if isinstance(first[0], dict) or (isinstance(first[0], list) and dict in map(type, first[0])):
+        raise ForeignError("JSON with boxes, but not COCO's")
     contents = _Contents()
     parts: dict[str, Callable[[dict[str, Any]], None]] = {
         "categories": contents.category,
         "images": contents.image,
         "annotations": contents.annotation,
     }
-    for key in parts:
-        if not isinstance(data.get(key), list) and (key != "categories" or data.get(key)):
-            raise MalformedError(f"{entry.shown}: `{key}` is missing or is not a list")
-    if not any(isinstance(item, dict) and "bbox" in item for item in data["annotations"]):
-        raise UnusedFileError("COCO json in which no annotation has a `bbox`")
     for key, take in parts.items():
-        for index, item in enumerate(data.get(key) or ()):
+        if key == "annotations" and not contents.places:
+            raise MalformedError(f"{entry.shown}: `images` is missing or is not a list of images")
+        stream = json_stream.items(entry, key)
+        for index, item in enumerate(stream):
             try:
                 if not isinstance(item, dict):
-                    raise MalformedError(f"expected an object, found {item!r:.40}")
+                    raise MalformedError(f"expected an object, found {_plain(item)!r:.40}")
                 take(item)
             except MalformedError as error:
                 shown = ("row", "malformed") not in context.report.skipped  # only the first one is
-                line = _line(text, key, index) if shown else ""
+                line = f"line {stream.locate(index)}, " if shown else ""
                 context.report.bad("row", f"{entry.shown}, {line}{key}[{index}]: {error}")
     return contents.labels
 

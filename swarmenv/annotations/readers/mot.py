@@ -1,19 +1,27 @@
-"""MOTChallenge sequences, UAVSwarm's among them: `gt/gt.txt` or `det/det.txt`, with `seqinfo.ini`."""
+"""MOTChallenge sequences, UAVSwarm's among them: `gt/gt.txt` or `det/det.txt`, with `seqinfo.ini`.
+
+UAVDT has the same rows in `NAME_gt.txt`, and in `NAME_gt_whole.txt` with levels and a class after the box.
+"""
 
 import configparser
 import posixpath
+import re
 from collections.abc import Sequence
 
 from swarmenv.annotations import limits
 from swarmenv.annotations.entries import Entry, fold
+from swarmenv.annotations.readers import mot_layout
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, Size, stated_size
-from swarmenv.annotations.readers.table import read_rows, wrong_width
-from swarmenv.annotations.report import MalformedError
+from swarmenv.annotations.readers.table import NAME_THEM, Table, sample_rows, wrong_width
+from swarmenv.annotations.report import LayoutError, MalformedError
 from swarmenv.annotations.text import read_text, to_number, to_whole
 from swarmenv.annotations.tree import Tree
 
-_COLUMNS = ("frame", "id", "left", "top", "width", "height", "score")
+COLUMNS = ("frame", "id", "left", "top", "width", "height", "score")
 _ROLES = ("gt", "det")
+_TRUTH = re.compile(r"(^|_)gt(_whole)?$")
+_UAVDT_CLASSES = {1.0: "car", 2.0: "truck", 3.0: "bus"}
+_EVIDENCE_ROWS = 4000
 
 
 def sequence_folder(entry: Entry) -> str:
@@ -52,27 +60,55 @@ def _read_seqinfo(entry: Entry) -> tuple[str, Size | None, int]:
     return values.get("name", ""), size, length
 
 
+def _reading(table: Table, context: Context, uavdt: bool) -> mot_layout.Reading:
+    """Where the columns are, from the names or else from the numbers."""
+    entry = table.entry
+    if table.named:
+        return mot_layout.Reading(len(COLUMNS))
+    if uavdt:
+        text = "UAVDT's rows were read as frame,id,left,top,width,height,out-of-view,occlusion,class"
+        context.report.tell(text, entry.shown)
+        return mot_layout.Reading(table.width, score=None)
+    try:
+        reading = mot_layout.decide(sample_rows(entry, _EVIDENCE_ROWS), table.width)
+    except LayoutError as error:
+        raise LayoutError(f"{entry.shown}: not MOTChallenge's columns: {error}; {NAME_THEM}") from None
+    text = f"rows of {reading.width} fields were read as {reading}"
+    if reading.doubt:
+        context.report.tell(f"{text}: {reading.doubt}. --columns gives another order", entry.shown, warn=True)
+    elif reading.width not in (6, 9):
+        context.report.tell(text, entry.shown)
+    return reading
+
+
 def _read(entry: Entry, context: Context) -> Labels:
     info = _seqinfo(entry, context.tree)
     name, size, length = _read_seqinfo(info) if info else ("", None, 0)
-    name = name or (posixpath.basename(sequence_folder(entry)) if entry.stem in _ROLES else entry.stem)
+    own_name = "" if entry.stem in _ROLES else _TRUTH.sub("", entry.stem)
+    name = name or own_name or posixpath.basename(sequence_folder(entry))
     labels = Labels("uavswarm", size_origin="seqinfo.ini")
     frames: dict[int, int] = {}
+    table = Table(entry, context.columns)
+    uavdt = entry.stem.endswith("gt_whole") and table.width == 9 and not table.named
+    reading = _reading(table, context, uavdt)
 
     def take(row: list[float]) -> None:
-        if not 6 <= len(row) <= 10:
-            raise wrong_width(row, "6 to 10", (*_COLUMNS, "..."))
+        if len(row) < 6:
+            raise wrong_width(row, "6 or more", (*COLUMNS, "..."))
         frame, track = to_whole(row[0], "frame", 0), to_whole(row[1], "id", -1)
+        score = 1 if reading.score is None else row[reading.score]
         # Ground truth flags what to ignore with 0; a detection (id -1) has its confidence there.
-        if len(row) > 6 and row[6] == 0 and track >= 0:
+        if score == 0 and track >= 0:
             labels.ignored += 1
         else:
-            labels.add(
-                frames.get(frame, len(frames)), row[2:6], "object", track=track if track >= 0 else None
-            )
+            kind = _UAVDT_CLASSES.get(row[8], "object") if uavdt else "object"
+            box = row[reading.start : reading.start + 4]
+            labels.add(frames.get(frame, len(frames)), box, kind, track=track if track >= 0 else None)
+            labels.predicted |= score not in (0, 1)
         frames.setdefault(frame, len(frames))
 
-    read_rows(entry, context.report, _COLUMNS, take, even=True)
+    table.read(context.report, COLUMNS, take, even=True)
+    labels.predicted = (labels.predicted or not labels.tracks) and not _TRUTH.search(entry.stem)
     first = 0 if 0 in frames else 1
     for frame in range(first, first + length):
         frames.setdefault(frame, len(frames))
@@ -82,7 +118,7 @@ def _read(entry: Entry, context: Context) -> Labels:
 
 def _fits(row: Sequence[float]) -> bool:
     """Shorter rows could as well be VisDrone rows that lost a field, so they need `in_layout`."""
-    return len(row) in (9, 10) and row[0] % 1 == 0 and row[1] % 1 == 0 and row[4] > 1
+    return len(row) >= 9 and row[0] % 1 == 0 and row[1] % 1 == 0 and row[4] > 1
 
 
 READER = Reader("mot", _read, widths=(9, 10, 6, 7, 8), fits=_fits)

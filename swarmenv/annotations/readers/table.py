@@ -1,32 +1,20 @@
-"""Text tables of numbers: the part that the VisDrone, MOTChallenge and YOLO readers share."""
+"""Text tables: the part that the readers of rows share."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
 from itertools import chain, islice
 
 from swarmenv.annotations import limits
+from swarmenv.annotations.columns import MORE, Columns, contradiction, name_columns, roles
 from swarmenv.annotations.entries import Entry
-from swarmenv.annotations.report import MalformedError, Report
+from swarmenv.annotations.report import LayoutError, MalformedError, Report
 from swarmenv.annotations.text import is_number, read_lines, refuse_grouped, split_fields, to_number
 
 HEAD_LINES = 16
-_SPELLINGS = {
-    "frame": "frame frameid frameindex",
-    "id": "id trackid",
-    "left": "left x xmin x1",
-    "top": "top y ymin y1",
-    "right": "right xmax x2",
-    "bottom": "bottom ymax y2",
-    "x centre": "x cx xc xcenter xcentre centerx",
-    "y centre": "y cy yc ycenter ycentre centery",
-    "width": "width w",
-    "height": "height h",
-    "score": "score conf confidence",
-    "class": "class classid cls category categoryid label id",
-    "truncation": "truncation",
-    "occlusion": "occlusion",
-}
+NAME_THEM = "--columns names the columns of another layout"
+Line = tuple[int, str]
 
 
 def parse_numbers(line: str, columns: Sequence[str] = ()) -> list[float]:
@@ -49,18 +37,23 @@ def parse_numbers(line: str, columns: Sequence[str] = ()) -> list[float]:
     ]
 
 
-def header_index(head: Sequence[tuple[int, str]]) -> int:
-    """Which of the first lines is the header, or -1. It has five or more names; only titles precede it."""
+def header_index(head: Sequence[Line]) -> int:
+    """Which of the first lines is the header, or -1. Only titles precede it."""
+    found = -1
     for index, (_, line) in enumerate(head):
         fields = split_fields(line)
         numbers = sum(map(is_number, fields))
+        if numbers > 4 and [field for field in fields if field] == list(map(str, range(numbers))):
+            return index  # how a data frame names its columns when it is given no names
         if numbers > 1 or (fields and is_number(fields[0])):
             break
-        if not numbers and len(fields) >= 5 and (_meanings(fields).count(set()) <= len(fields) - 2):
-            return index
-        if not numbers and index + 1 < len(head) and _all_numbers(head[index + 1][1], len(fields)):
-            return index
-    return -1
+        if not numbers and (
+            name_columns(fields)
+            or (found < 0 and len(fields) >= 5 and sum(map(bool, roles(fields))) >= 2)
+            or (len(fields) > 1 and index + 1 < len(head) and _all_numbers(head[index + 1][1], len(fields)))
+        ):
+            found = index
+    return found
 
 
 def _all_numbers(line: str, count: int) -> bool:
@@ -68,9 +61,102 @@ def _all_numbers(line: str, count: int) -> bool:
     return len(fields) == count and all(map(is_number, fields))
 
 
-def _meanings(names: Sequence[str]) -> list[set[str]]:
-    words = [re.sub(r"^(bbox|bb|object|target)|[^a-z0-9]", "", name.lower().strip("<")) for name in names]
-    return [{column for column, known in _SPELLINGS.items() if word in known.split()} for word in words]
+class Table:
+    """A text file, opened as far as its first rows. `named` is set if a header or `given` names its box."""
+
+    def __init__(self, entry: Entry, given: Sequence[str] = ()) -> None:
+        self.entry = entry
+        remarks: list[Line] = []
+        self._rest = read_lines(entry, remarks=remarks)
+        head = list(islice(self._rest, HEAD_LINES))
+        self._above = header_index(head) + 1
+        self.header = head[self._above - 1] if self._above else (0, "")
+        self.head = head[self._above :]
+        self.names = split_fields(self.header[1]) if self._above else []
+        self.named = self._by_option(given) if given else None
+        self.by_option = bool(self.named)
+        if not self.named and self.names and len(self.names) >= self.width:
+            self.named = name_columns(self.names, self.fields)
+        for _, remark in remarks if not self.names else ():
+            names = split_fields(remark.lstrip("# \t").rpartition(":")[2].strip())
+            if not self.named and len(names) == self.width:
+                self.named = name_columns(names, self.fields)
+
+    @cached_property
+    def fields(self) -> list[list[str]]:
+        """The first rows, split."""
+        return [split_fields(line) for _, line in self.head]
+
+    @cached_property
+    def width(self) -> int:
+        """The usual number of fields."""
+        widths = Counter(map(len, self.fields))
+        return max(widths, key=lambda count: (widths[count], count), default=0)
+
+    def _by_option(self, names: Sequence[str]) -> Columns | None:
+        """The option is for the tables that have as many fields, with numbers where it puts the box."""
+        open_ended = names[-1] == MORE or "outline" in names
+        if not (self.width >= len(names) - 1 if open_ended else self.width == len(names)):
+            return None
+        named = name_columns(names, self.fields)
+        fits = named and any(all(map(is_number, named.box_fields(row))) for row in self.fields)
+        return named if fits else None
+
+    def lines(self) -> Iterator[Line]:
+        """All rows, once. Files that were joined repeat their header."""
+        lines = chain(self.head, self._rest)
+        return (line for line in lines if line[1] != self.header[1]) if self.names else lines
+
+    def split(self, line: str) -> list[str]:
+        """A row's fields. More of them than there are names would put values under the wrong name."""
+        fields = split_fields(line)
+        if self.named and len(fields) > len(names := self.named.names) and not {MORE, "outline"} & set(names):
+            raise MalformedError(f"expected {len(names)} fields, one for each name, found {len(fields)}")
+        return fields
+
+    def each(self, report: Report, take: Callable[[str], None], lines: Iterable[Line] | None = None) -> None:
+        """Pass each line to `take`, which may raise a MalformedError. If all do, the layout is at fault."""
+        if self._above:
+            report.skip("row", "header or title", f"{self.entry.shown}, line {self.header[0]}", self._above)
+        faults: list[str] = []
+        worked = False
+        for number, line in self.lines() if lines is None else lines:
+            try:
+                take(line)
+                worked = True
+            except LayoutError:
+                raise
+            except MalformedError as error:
+                faults.append(f"{self.entry.shown}, line {number}: {error}")
+            while faults and (worked or (report.skip_bad and len(faults) > HEAD_LINES)):
+                report.bad("row", faults.pop(0))
+            if len(faults) > HEAD_LINES:
+                break
+        if faults:
+            raise LayoutError(f"{faults[0]}, and no other row can be read; {NAME_THEM}")
+
+    def read(
+        self, report: Report, columns: Sequence[str], take: Callable[[list[float]], None], even: bool = False
+    ) -> None:
+        """`read_rows` on this table."""
+        if (named := self.named) and len(named.names) >= 8:
+            named.complete(columns)
+        if named and named.supplies(columns):
+            self.each(report, lambda line: take(named.arrange(self.split(line), columns)))
+            return
+        if clash := contradiction(named.names if named else self.names, columns):
+            raise LayoutError(
+                f"{self.entry.shown}, line {self.header[0] or 1}: the header has {clash[0]!r:.40} where "
+                f"{clash[1]} belongs, and does not name each of the {self.width} fields; {NAME_THEM}"
+            )
+
+        def parse(line: str) -> None:
+            row = parse_numbers(line, columns)
+            if even and len(row) != self.width:
+                raise MalformedError(f"expected {self.width} fields like the other rows, found {len(row)}")
+            take(row)
+
+        self.each(report, parse)
 
 
 def read_rows(
@@ -80,30 +166,22 @@ def read_rows(
     take: Callable[[list[float]], None],
     even: bool = False,
 ) -> None:
-    """Pass each row to `take`, which may raise a MalformedError. With `even`, all are to be equally long."""
-    lines = read_lines(entry)
-    head = list(islice(lines, HEAD_LINES))
-    if (index := header_index(head)) >= 0:
-        number, line = head[index]
-        names = split_fields(line)
-        for name, meanings, column in zip(names, _meanings(names), columns, strict=False):
-            if meanings and column not in meanings:
-                raise MalformedError(
-                    f"{entry.shown}, line {number}: the header has {name!r:.40} where {column} belongs; "
-                    f"the columns must be {', '.join(columns)}"
-                )
-        report.skip("row", "header or title", f"{entry.shown}, line {number}", index + 1)
-        head = head[index + 1 :]
-    widths = Counter(len(split_fields(line)) for _, line in head if even)
-    width = max(widths, key=lambda count: (widths[count], count), default=0)
-    for number, line in chain(head, lines):
-        try:
-            row = parse_numbers(line, columns)
-            if even and len(row) != width:
-                raise MalformedError(f"expected {width} fields like the other rows, found {len(row)}")
-            take(row)
-        except MalformedError as error:
-            report.bad("row", f"{entry.shown}, line {number}: {error}")
+    """Pass each row to `take`, which may raise a MalformedError. With `even`, all are to be equally long.
+
+    If a header names the columns, the rows come in the order of `columns` whatever their own.
+    """
+    Table(entry).read(report, columns, take, even)
+
+
+def sample_rows(entry: Entry, count: int) -> list[list[float]]:
+    """About `count` rows of numbers from all over a file that has no names: evidence for its layout."""
+    rows = []
+    table = Table(entry)
+    length = 1 + max((len(line) for _, line in table.head), default=0)
+    for _, line in islice(table.lines(), 0, None, 1 + entry.size // (length * count)):
+        with suppress(MalformedError):
+            rows.append(parse_numbers(line))
+    return rows
 
 
 def wrong_width(row: Sequence[float], expected: str, columns: Sequence[str]) -> MalformedError:

@@ -1,92 +1,57 @@
 """Pascal VOC: an XML file for each image."""
 
-from typing import Any
-from xml.etree.ElementTree import Element, ParseError, TreeBuilder
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser
-
-from swarmenv.annotations import limits
+from swarmenv.annotations import foreign, limits
 from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name, stated_size
-from swarmenv.annotations.report import MalformedError, UnusedFileError
-from swarmenv.annotations.text import read_text, to_number
+from swarmenv.annotations.readers.xml_stream import Node, children, root_tag
+from swarmenv.annotations.report import ForeignError, MalformedError
+from swarmenv.annotations.text import is_number, to_number
 
 
-class _Builder(TreeBuilder):
-    """Builds the tree without namespaces, notes each element's line, and bounds the depth."""
-
-    def __init__(self, entry: Entry) -> None:
-        super().__init__()
-        self.entry = entry
-        self.depth = 0
-        self.lines: dict[Element, int] = {}
-        self.parser = DefusedXMLParser(target=self)
-        self.expat = self.parser.parser
-
-    def start(self, tag: Any, attrs: dict[Any, Any], /) -> Element:
-        tag = tag.rpartition("}")[2].lower()
-        if self.depth == 0 and tag != "annotation":
-            raise UnusedFileError("XML that is not Pascal VOC")
-        self.depth += 1
-        if self.depth > limits.NESTING:
-            raise limits.LimitError(
-                f"{self.entry.shown}: XML nests past the limit of {limits.NESTING} levels"
-            )
-        element = super().start(tag, attrs)
-        self.lines[element] = self.expat.CurrentLineNumber
-        return element
-
-    def end(self, tag: str, /) -> Element:
-        self.depth -= 1
-        return super().end(tag.rpartition("}")[2].lower())
+def _refuse_lookalikes(nodes: list[Node]) -> None:
+    """Other formats share the root's name, and must not pass for images without objects."""
+    objects = [node for node in nodes if node.tag == "object"]
+    if any(node.find("bndbox") is not None for node in objects):
+        return
+    if any(node.find("polygon/pt") is not None for node in objects):
+        raise ForeignError("LabelMe XML")
+    if any(node.find(tag) is not None for node in objects for tag in ("robndbox", "polygon", "point")):
+        raise ForeignError("VOC-like XML with turned boxes, outlines or points")
+    if any(
+        node.find(f".//{tag}") is not None for node in nodes for tag in ("object", "bndbox", "xmin", "box")
+    ):
+        raise ForeignError("VOC-like XML without `object/bndbox`")
 
 
-def _parse(entry: Entry) -> tuple[Element, dict[Element, int]]:
-    text = read_text(entry, limits.XML_BYTES)
-    body = text.lstrip()
-    if not body:
-        return Element("annotation"), {}
-    if body.startswith("<?xml") and "?>" in body:  # decoded already, and only valid as the very first text
-        end = text.index("?>") + 2
-        text = "\n" * text.count("\n", 0, end) + text[end:]
-    builder = _Builder(entry)
-    try:
-        builder.parser.feed(text)
-        return builder.parser.close(), builder.lines
-    except DefusedXmlException:
-        line = builder.expat.CurrentLineNumber
-        raise MalformedError(
-            f"{entry.shown}, line {line}: declares an XML entity; none is ever expanded"
-        ) from None
-    except ParseError as error:
-        cause = str(error).partition(": line")[0]
-        raise MalformedError(f"{entry.shown}, line {error.position[0]}: not valid XML: {cause}") from None
-
-
-def _value(element: Element, path: str) -> str:
-    return (element.findtext(path) or "").strip()
+def _add(labels: Labels, item: Node) -> None:
+    level = item.value("occlusion") or item.value("occluded")
+    occlusion = {"1": 1, "2": 2}.get(level.removesuffix(".0"), 0)
+    for box in item.findall("bndbox") or [item]:
+        left, top, right, bottom = (
+            to_number((box.findtext(name) or "").strip(), name) for name in ("xmin", "ymin", "xmax", "ymax")
+        )
+        labels.add(0, (left, top, right - left, bottom - top), class_name(item.value("name")), occlusion)
+    score = item.value("confidence") or item.value("score")
+    labels.predicted |= is_number(score) and float(score.replace(",", ".")) % 1 > 0
 
 
 def _read(entry: Entry, context: Context) -> Labels:
-    root, lines = _parse(entry)
-    try:
-        size = stated_size(_value(root, "size/width"), _value(root, "size/height"))
-    except MalformedError as error:
-        raise MalformedError(f"{entry.shown}, line {lines[root.findall('size')[0]]}: {error}") from None
-    labels = Labels(images=[Image(entry.name, size)])
-    for item in root.findall("object"):
+    if (root := root_tag(entry)) not in ("annotation", ""):
+        raise foreign.xml(root)
+    nodes = list(children(entry, limits.XML_BYTES))
+    _refuse_lookalikes(nodes)
+    labels = Labels(images=[Image(entry.name)])
+    for node in [node for node in nodes if node.tag == "size"][:1]:
         try:
-            left, top, right, bottom = (
-                to_number(_value(item, f"bndbox/{name}"), name) for name in ("xmin", "ymin", "xmax", "ymax")
-            )
-            level = _value(item, "occlusion") or _value(item, "occluded")
-            occlusion = {"1": 1, "2": 2}.get(level.removesuffix(".0"), 0)
-            labels.add(
-                0, (left, top, right - left, bottom - top), class_name(_value(item, "name")), occlusion
-            )
+            labels.images[0].size = stated_size(node.value("width"), node.value("height"))
         except MalformedError as error:
-            context.report.bad("row", f"{entry.shown}, line {lines[item]}: {error}")
+            raise MalformedError(f"{entry.shown}, line {node.line}: {error}") from None
+    for node in nodes:
+        try:
+            if node.tag == "object":
+                _add(labels, node)
+        except MalformedError as error:
+            context.report.bad("row", f"{entry.shown}, line {node.line}: {error}")
     return labels
 
 

@@ -2,21 +2,25 @@
 
 import posixpath
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import yaml
 
 from swarmenv.annotations import limits
+from swarmenv.annotations.columns import HIGH, LOW, hull
 from swarmenv.annotations.entries import Entry, fold
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name
-from swarmenv.annotations.readers.table import read_rows, wrong_width
-from swarmenv.annotations.report import MalformedError
-from swarmenv.annotations.text import read_text, to_whole
+from swarmenv.annotations.readers.table import Table, sample_rows, wrong_width
+from swarmenv.annotations.readers.yolo_layout import PLAIN, Reading, Rows, readings
+from swarmenv.annotations.report import LayoutError, MalformedError
+from swarmenv.annotations.text import is_number, read_text, to_number, to_whole
 
 _NAME_LISTS = ("classes.txt", "classes.names", "obj.names")
 _COLUMNS = ("class", "x centre", "y centre", "width", "height")
-_LOW, _HIGH = -1, 2  # a box may cross the border, but pixels must not pass for fractions
+_FILES_POOLED, _ROWS_POOLED = 400, 2000
+_ROWS_ENOUGH = 30  # a file with this many speaks for itself
 
 
 @dataclass
@@ -92,36 +96,103 @@ def _described_in(folder: str, context: Context) -> _Dataset | None:
     return None
 
 
+def _kind(row: Sequence[float]) -> int:
+    """Rows of one kind share a reading: 5, 6 or 7 for so many fields or more. 0 needs none."""
+    return 0 if len(row) < 5 or (len(row) == 5 and (row[0] % 1 == 0 or row[4] % 1)) else min(len(row), 7)
+
+
+def _pooled(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> list[Reading]:
+    """The readings that the folder's rows leave open: one image seldom has enough boxes to decide."""
+    if (key := ("yolo readings", entry.folder, kind)) not in context.cache:
+        peers = context.peers.get((entry.folder, "yolo"), [entry])
+        rows: list[list[float]] = []
+        for peer in peers[:: len(peers) // _FILES_POOLED + 1]:
+            with suppress(MalformedError):
+                rows += [row for row in sample_rows(peer, _ROWS_POOLED) if _kind(row) == kind]
+        context.cache[key] = readings(rows, dataset.keypoints) if rows else []
+    return context.cache[key]
+
+
+def _find_class(reading: Reading, rows: Rows) -> list[Reading]:
+    """Of two whole numbers before the box, one that repeats in an image is no track id."""
+    if reading.names[:2] != ("class", "-") or any(row[1] % 1 for row in rows):
+        return [reading]
+    first, second = (len({row[place] for row in rows}) for place in (0, 1))
+    if second in (1, len(rows)):
+        return [reading]
+    swapped = replace(reading, names=("-", "class", *reading.names[2:]))
+    by_frame = replace(reading, names=("frame", "id", *reading.names[2:]))
+    return [swapped] if first == len(rows) else [reading, swapped, by_frame]
+
+
+def _decide(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> Reading:
+    rows = [row for row in sample_rows(entry, _ROWS_POOLED) if _kind(row) == kind]
+    found = _pooled(entry, context, kind, dataset)
+    if rows and (len(found) != 1 or len(rows) >= _ROWS_ENOUGH):
+        own = readings(rows, dataset.keypoints)
+        found = own if len(own) == 1 or len(found) != 1 else found
+    if len(found) == 1 and rows:
+        found = _find_class(found[0], rows)
+    what = f"YOLO rows of {kind}{' or more' * (kind == 7)} fields"
+    if not found:
+        raise MalformedError(f"{what} hold no class with a box or outline in fractions of the image")
+    if len(found) > 1:
+        options = " or ".join(f"--columns {reading}" for reading in found)
+        raise LayoutError(
+            f"{entry.shown}: {what} are ambiguous, and the numbers do not decide; give {options}"
+        )
+    (reading,) = found
+    text = f"{what} were read as {reading}" + ("" if reading.usual else "; --columns gives another order")
+    context.report.tell(text, entry.shown, warn=not reading.usual or "score" in reading.names)
+    return reading
+
+
+def _box(row: list[float], reading: Reading) -> Sequence[float]:
+    outline = reading.form == "outline"
+    values = row[reading.start : len(row) - reading.tail if outline else reading.start + 4]
+    if len(values) < 4 or len(values) % 2:
+        raise MalformedError(f"expected {reading} like the other rows, found {len(row)} fields")
+    if min(values) < LOW or max(values) > HIGH:
+        raise MalformedError(f"{max(values, key=abs):g} is not a fraction of the image, as YOLO requires")
+    if outline:
+        return hull(values)
+    a, b, c, d = values
+    return (a, b, c - a, d - b) if reading.form == "corners" else (a - c / 2, b - d / 2, c, d)
+
+
 def _read(entry: Entry, context: Context) -> Labels:
     if (key := ("yolo", entry.folder)) not in context.cache:
         context.cache[key] = _dataset(_homes(entry.folder, context), context)
     dataset: _Dataset = context.cache[key]
     labels = Labels(relative=True, images=[Image(entry.name)])
+    table = Table(entry, context.columns)
+    decided = {0: PLAIN}
 
     def take(row: list[float]) -> None:
-        plain = len(row) in (5, 6) or (dataset.keypoints and len(row) > 5)
-        if not plain and (len(row) < 7 or len(row) % 2 == 0):
+        if len(row) < 5:
             raise wrong_width(row, "5", _COLUMNS)
-        number = to_whole(row[0], "class", 0)
-        values = row[1:5] if plain else row[1:]
-        if min(values) < _LOW or max(values) > _HIGH:
-            raise MalformedError(f"{max(values, key=abs):g} is not a fraction of the image, as YOLO requires")
-        if plain:
-            x, y, width, height = values
-            box = (x - width / 2, y - height / 2, width, height)
-        else:
-            xs, ys = values[::2], values[1::2]
-            box = (min(xs), min(ys), max(xs) - min(xs), max(ys) - min(ys))
-        labels.add(0, box, dataset.names.get(number) or f"#{number}")
+        if (kind := _kind(row)) not in decided:
+            decided[kind] = _decide(entry, context, kind, dataset)
+            labels.predicted |= "score" in decided[kind].names
+        reading = decided[kind]
+        if (place := reading.names.index("class")) >= len(row):
+            raise wrong_width(row, str(len(reading.names)), reading.names)
+        number = to_whole(row[place], "class", 0)
+        labels.add(0, _box(row, reading), dataset.names.get(number) or f"#{number}")
 
-    read_rows(entry, context.report, _COLUMNS, take)
+    table.read(context.report, _COLUMNS, take)
+    if table.named:
+        scores = [table.named.field(row, "score") for row in table.fields]
+        labels.predicted = any(is_number(score) and to_number(score, "score") % 1 for score in scores)
     return labels
 
 
 def _fits(row: Sequence[float]) -> bool:
-    if len(row) < 5 or row[0] % 1 or not all(_LOW <= value <= _HIGH for value in row[1:]):
-        return False
-    return len(row) == 5 or any(value % 1 for value in row[1:5])
+    """Four fractions in a row, after at most three other fields."""
+    if len(row) == 5 and row[0] % 1 == 0:
+        return all(LOW <= value <= HIGH for value in row[1:])
+    boxes = (row[start : start + 4] for start in range(min(4, len(row) - 3) if len(row) > 4 else 0))
+    return any(min(box) >= LOW and max(box) <= HIGH and any(value % 1 for value in box) for box in boxes)
 
 
 READER = Reader("yolo", _read, one_image=True, widths=(5, 6), fits=_fits)

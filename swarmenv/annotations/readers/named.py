@@ -1,0 +1,61 @@
+"""Any text table whose columns are named, by a header or by `--columns`, and that no other reader takes."""
+
+from swarmenv.annotations.columns import HIGH, LOW
+from swarmenv.annotations.entries import Entry
+from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name, stated_size
+from swarmenv.annotations.readers.table import Table
+from swarmenv.annotations.report import LayoutError, MalformedError
+from swarmenv.annotations.text import is_number, to_number, to_whole
+
+
+def _read(entry: Entry, context: Context) -> Labels:
+    table = Table(entry, context.columns)
+    if not (named := table.named):
+        raise LayoutError(f"{entry.shown}: no header names the columns of a box; --columns names them")
+    tracked = named.places.keys() >= {"frame", "id"}
+    labels = Labels("uavswarm" if tracked else "generic", named.relative)
+    places: dict[tuple[str, str], int] = {}
+    if named.assumed:
+        text = (
+            f"x and y were taken as each box's {named.assumed}; --columns with left,top or cx,cy says which"
+        )
+        context.report.tell(text, entry.shown, warn=True)
+
+    def take(line: str) -> None:
+        fields = table.split(line)
+
+        def value(role: str) -> str:
+            return named.field(fields, role) if named else ""
+
+        sequence, name = value("sequence"), value("image").replace("\\", "/") or entry.name
+        if "image" in named.places and not value("image"):
+            raise MalformedError("the image's name is missing")
+        if "frame" in named.places and "image" not in named.places:
+            frame = to_whole(to_number(value("frame"), "frame"), "frame", 0)
+            sequence, name = sequence or entry.stem, f"{frame:06d}"
+        size = stated_size(value("image width"), value("image height"))
+        place = places.get((sequence, name), len(places))
+        if value("crowd").lower() in ("1", "1.0", "true"):
+            labels.ignored += 1
+        elif any(named.box_fields(fields)) or "image" not in named.places:
+            box = named.box(fields)
+            if named.relative and not LOW <= min(box) <= max(box) <= HIGH:
+                raise MalformedError(
+                    "the box is not in fractions of the image, as those of the first rows are"
+                )
+            kind = value("class") if "class" in named.places else "object"
+            kind = f"#{to_number(kind, 'class'):g}" if is_number(kind) else class_name(kind)
+            track = (sequence, value("id")) if tracked and value("id") not in ("", "-1") else None
+            labels.add(
+                place, box, kind, {"1": 1, "2": 2}.get(value("occlusion").removesuffix(".0"), 0), track
+            )
+            labels.predicted |= is_number(value("score")) and to_number(value("score"), "score") % 1 != 0
+        if place == len(places):
+            places[sequence, name] = place
+            labels.images.append(Image(name, size, sequence))
+
+    table.each(context.report, take)
+    return labels
+
+
+READER = Reader("table", _read, ".csv", text=True)
