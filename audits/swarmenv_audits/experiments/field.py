@@ -150,7 +150,7 @@ def _sensitivity(context: Context, game: FormationGame, reading: Reading) -> Tot
         training, held, _ = _seeds(repeat)
         return summarise(Panel(game, encoders, training, reading).score(held))
 
-    return context.total(changes(reading), measure, range(max(1, context.scale.field_repeats // 4)), 1)
+    return context.total(changes(reading), measure, range(max(1, context.scale.field_repeats // 5)), 1)
 
 
 def _reading(reading: Reading, totals: Totals) -> Row:
