@@ -1,13 +1,25 @@
 """The numbers of a scene, as the rules give them. Pictures and text both show these."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from swarmenv.backends import make_backend, single_backend
 from swarmenv.render.scene import Scene
 from swarmenv.scenarios import make_game
 from swarmenv.scenarios.options import Options
+
+_T = TypeVar("_T")
+
+
+class cached(cached_property[_T]):
+    """`cached_property` without Python 3.11's lock, which a fork during another thread's frame would leave held."""
+
+    def __init__(self, function: Callable[[Any], _T]) -> None:
+        super().__init__(function)
+        self.lock = nullcontext()
 
 
 class Reading:
@@ -23,7 +35,7 @@ class Reading:
             self.placed = tuple(old + blend * (new - old) for old, new in pairs)
         self.defender_xy, self.attacker_xy, self.asset = (xy[0] for xy in self.placed)
 
-    @cached_property
+    @cached
     def game(self) -> Any:
         """The game that is asked for the numbers."""
         return game_of(self.scene.options)

@@ -1,6 +1,5 @@
 """The numbers of a scene of the formation game."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,17 @@ from swarmenv import solvers
 from swarmenv.arrays import distances
 from swarmenv.games import formation, hotspot, layouts
 from swarmenv.render.formation import regimes
-from swarmenv.render.reading import Reading
+from swarmenv.render.reading import Reading, cached
 
 
 class FormationReading(Reading):
     """A scene of the formation game."""
 
-    @cached_property
+    @cached
     def game(self) -> Any:
         return regimes.scoring_game(self.scene.options)
 
-    @cached_property
+    @cached
     def outcome(self) -> formation.Outcome:
         result = self.game.backend.outcome(self.state.defenders, self.state.attackers, *self.placed)
         return formation.Outcome(*(part[0] for part in result))
@@ -28,16 +27,16 @@ class FormationReading(Reading):
     def regime(self) -> int:
         return regimes.regime(self.scene.options, float(self.outcome.payoff))
 
-    @cached_property
+    @cached
     def _sources(self) -> hotspot.Sources:
         return hotspot.sources(self.state.defenders, self.state.attackers, *self.placed)
 
-    @cached_property
+    @cached
     def risk(self) -> np.ndarray:
         """The field H, indexed [y, x]."""
         return hotspot.field(self._sources)[0]
 
-    @cached_property
+    @cached
     def hotspot(self) -> hotspot.Hotspot:
         if self.game.backend.pairwise:
             return hotspot.peak(self.risk)
@@ -52,7 +51,7 @@ class FormationReading(Reading):
         best = logits.argmax(0)
         return best, distances(self.defender_xy, xy)[best, np.arange(len(xy))]
 
-    @cached_property
+    @cached
     def matrix(self) -> np.ndarray:
         """The 4x4 payoffs, then a row for the defender's own screen if its action is one."""
         rows = self.state.defender_options
@@ -64,7 +63,7 @@ class FormationReading(Reading):
     def row_names(self) -> tuple[str, ...]:
         return layouts.DEFENDER_FORMATIONS + (() if self.state.screen is None else ("own screen",))
 
-    @cached_property
+    @cached
     def equilibrium(self) -> solvers.Solution:
         """The solution of the 4x4 game."""
         return solvers.exact(self.matrix[:4])

@@ -1,24 +1,22 @@
 """The numbers of a scene of the Markov game."""
 
-from functools import cached_property
-
 import numpy as np
 
 from swarmenv.games import markov
-from swarmenv.render.reading import Reading
+from swarmenv.render.reading import Reading, cached
 
 
 class MarkovReading(Reading):
     """A scene of the Markov game."""
 
-    @cached_property
+    @cached
     def course(self) -> np.ndarray:
         """The coordinates (rounds + 1, 11) over the known rounds, ending in the present ones."""
         return np.concatenate(
             [*(state.coordinates for state, _ in self.scene.history), self.state.coordinates]
         )
 
-    @cached_property
+    @cached
     def utilities(self) -> np.ndarray:
         return np.array([reward for _, reward in self.scene.history])
 

@@ -1,0 +1,1 @@
+"""What a window needs from pygame and from the process that it is in."""
