@@ -34,3 +34,5 @@ class Layers(NamedTuple):
     heatmap: bool = False
     answer: bool = True
     """Whether to show what gives the best move away."""
+    costs: tuple[float, ...] | None = None
+    """What each of a person's moves has cost so far."""

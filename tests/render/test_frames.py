@@ -188,7 +188,11 @@ def test_a_restored_markov_game_is_drawn_without_its_history(make):
         ("Formation-v0", {"n_defenders": 32, "n_attackers": 32, "obs_mode": "both"}),
         ("FormationVaried-v0", {}),
         ("FormationVaried-v0", {"n_defenders": 2, "n_attackers": 1024, "defender_action": "screen"}),
+        ("FormationVaried-v0", {"obs_mode": "matchups"}),
         ("MarkovVaried-v0", {"n_defenders": 1024, "n_attackers": 1024}),
+        ("Endurance-v0", {}),
+        ("Endurance-v0", {"n_defenders": 1, "n_attackers": 1, "max_cycles": 1}),
+        ("Endurance-v0", {"n_defenders": 32, "n_attackers": 32, "max_cycles": 64}),
     ],
 )
 def test_no_text_overlaps_covers_an_agent_or_is_cut_off(make, written, env_id, options):

@@ -6,41 +6,17 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
-import pygame
 import pytest
 from PIL import Image, ImageSequence
 
 import swarmenv
 from swarmenv import policies
-from swarmenv.render import draw, window
+from swarmenv.render import draw
 from swarmenv.render.formation.reading import FormationReading
 from swarmenv.scenarios.catalog import part
 from swarmenv.scenarios.options import ENV_IDS
 from swarmenv.viewer.match import Match
 from swarmenv.viewer.watch import Watch
-
-
-@pytest.fixture
-def typed(cli, monkeypatch):
-    """Run a command with keys waiting in SDL's queue; gives its JSON."""
-
-    def run(keys, *args):
-        opened = window.Window.__init__
-
-        def open_and_type(self, *given):
-            opened(self, *given)
-            for key in keys.split():
-                pygame.event.post(
-                    pygame.Event(pygame.KEYDOWN, key=pygame.key.key_code(key), window=self._native)
-                )
-
-        with monkeypatch.context() as patch:
-            patch.setattr(window.Window, "__init__", open_and_type)
-            status, out, err = cli(*args, "--json", "--scale", 0.25)
-        assert status == 0, err
-        return json.loads(out)
-
-    return run
 
 
 def episode(env_id, role, opponent, seed, moves, **options):
@@ -52,13 +28,18 @@ def episode(env_id, role, opponent, seed, moves, **options):
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_watch_plays_the_games_that_evaluate_scores(cli, tmp_path, env_id):
-    # In the formation game `evaluate` gives the exact expectation, which a sample meets only for pure moves.
-    defender = "wedge" if "Formation" in env_id else "qre"
-    players = ["--defender", defender, "--attacker", "best-response"]
+    # Where `evaluate` gives the exact expectation, a sample meets it only for pure moves.
+    pairs = {
+        "Mark": ("qre", "best-response"),
+        "Form": ("wedge", "best-response"),
+        "Endu": ("wedge-full", "cloud"),
+    }
+    defender, attacker = pairs[env_id[:4]]
+    players = ["--defender", defender, "--attacker", attacker]
     status, out, _ = cli(
         "watch", env_id, *players, "--seed", 5, "--episodes", 3, "--out", tmp_path / "a.png", "--json"
     )
-    expected = swarmenv.evaluate(env_id, defender, "best-response", episodes=3, seed=5)
+    expected = swarmenv.evaluate(env_id, defender, attacker, episodes=3, seed=5)
     assert status == 0
     assert [game["seed"] for game in json.loads(out)["games"]] == [5, 6, 7]
     assert json.loads(out)["value"] == pytest.approx(expected.value.mean, abs=1e-5)

@@ -9,19 +9,17 @@ from swarmenv.render.drawing.theme import (
     ATTACKER,
     BOTTOM,
     DEFENDER,
-    EQUILIBRIUM,
     GAP,
     INK,
     MUTED,
     PAGE,
     TOP,
-    WELL,
     Colour,
-    mix,
 )
 from swarmenv.render.formation import regimes
 from swarmenv.render.formation.overlay import overlay
 from swarmenv.render.formation.reading import FormationReading
+from swarmenv.render.panels import matrix
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.banner import Stat, banner
 from swarmenv.render.panels.field import Field
@@ -31,8 +29,6 @@ from swarmenv.render.scene import Layers
 FIELD = Box(GAP, TOP, 744, BOTTOM - TOP)
 MATRIX = Box(776, TOP, 488, 332)
 RASTER = Box(776, MATRIX.bottom + GAP, 488, BOTTOM - MATRIX.bottom - GAP)
-SUPPORT = 0.005
-"""The least probability that counts as part of the equilibrium: any less would print as 0%."""
 
 
 def paint(canvas: Canvas, reading: FormationReading, background: Background, layers: Layers) -> None:
@@ -57,36 +53,25 @@ def paint(canvas: Canvas, reading: FormationReading, background: Background, lay
 def _matrix(canvas: Canvas, reading: FormationReading) -> None:
     payoffs, solution = reading.matrix, reading.equilibrium
     left, top, width, height = MATRIX.x + 108, MATRIX.y + 72, 78, 200 // len(payoffs)
-    shares = (payoffs - payoffs.min()) / max(np.ptp(payoffs), 1e-9)
+    leans = matrix.leans(payoffs)
     played_row, played_column = reading.cell
     for column, name in enumerate(ATTACKER_FORMATIONS):
         x = left + (column + 0.5) * width
         canvas.text((x, top - 14), name, 14, ATTACKER, align=0.5, bold=column == played_column)
-        _share(canvas, x, top + 213, solution.col[column])
+        matrix.share(canvas, x, top + 213, solution.col[column])
     for row, name in enumerate(reading.row_names):
         y = top + (row + 0.5) * height
         canvas.text((left - 10, y), name, 14, DEFENDER, align=1, bold=row == played_row)
         if row < 4:
-            _share(canvas, left + 4 * width + 28, y, solution.row[row])
+            matrix.share(canvas, left + 4 * width + 28, y, solution.row[row])
         for column in range(4):
             cell = Box(left + column * width, top + row * height, width, height).grown(-2)
-            lean, played = 2 * shares[row, column] - 1, (row, column) == reading.cell
-            canvas.box(cell, mix(WELL, DEFENDER if lean > 0 else ATTACKER, 0.5 * abs(lean)), 6)
-            canvas.text(cell.centre, figure(payoffs[row, column]), 16, align=0.5, bold=played)
-            if row < 4 and min(solution.row[row], solution.col[column]) > SUPPORT:
-                canvas.markers([(cell.right - 9, cell.y + 9)], "dot", 4, EQUILIBRIUM)
-            if played:
-                canvas.box(cell.grown(1), INK, 7, line=2.5)
-    x, y = MATRIX.x + GAP, MATRIX.bottom - 20
-    canvas.box(Box(x, y - 7, 20, 14), INK, 4, line=2)
-    canvas.text((x + 28, y), "played" if reading.scene.round else "standing", 13, MUTED)
-    canvas.markers([(x + 128, y)], "dot", 4, EQUILIBRIUM)
+            weight = min(solution.row[row], solution.col[column]) if row < 4 else 0.0
+            played = (row, column) == reading.cell
+            matrix.cell(canvas, cell, payoffs[row, column], leans[row, column], played, weight)
     scope = "" if len(payoffs) == 4 else " of the first four rows"
-    canvas.text((x + 140, y), f"equilibrium{scope}, value {figure(solution.value)}", 13, MUTED)
-
-
-def _share(canvas: Canvas, x: float, y: float, probability: float) -> None:
-    canvas.text((x, y), f"{probability:.0%}", 13, EQUILIBRIUM if probability > SUPPORT else MUTED, align=0.5)
+    outlined = "played" if reading.scene.round else "standing"
+    matrix.key(canvas, MATRIX, outlined, f"equilibrium{scope}, value {figure(solution.value)}")
 
 
 def _raster(canvas: Canvas, reading: FormationReading) -> None:

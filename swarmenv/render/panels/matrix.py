@@ -1,0 +1,42 @@
+"""The pieces of a payoff matrix with its equilibrium."""
+
+import numpy as np
+
+from swarmenv.render.drawing.canvas import Box, Canvas
+from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, EQUILIBRIUM, GAP, INK, MUTED, WELL, mix
+from swarmenv.render.reading import figure
+
+SUPPORT = 0.005
+"""The least probability that counts as part of the equilibrium: any less would print as 0%."""
+
+
+def leans(payoffs: np.ndarray) -> np.ndarray:
+    """The payoffs, from -1 for the lowest to 1 for the highest."""
+    return 2 * ((payoffs - payoffs.min()) / max(np.ptp(payoffs), 1e-9)) - 1
+
+
+def cell(
+    canvas: Canvas, box: Box, payoff: float, lean: float, played: bool, weight: float, size: float = 16
+) -> None:
+    """A payoff, tinted by whom it favours. `weight` is the lesser of its two moves' probabilities."""
+    canvas.box(box, mix(WELL, DEFENDER if lean > 0 else ATTACKER, 0.5 * abs(lean)), 6)
+    canvas.text(box.centre, figure(payoff), size, align=0.5, bold=played)
+    if weight > SUPPORT:
+        inset = min(9, box.height / 4)
+        canvas.markers([(box.right - inset, box.y + inset)], "dot", size / 4, EQUILIBRIUM)
+    if played:
+        canvas.box(box.grown(1), INK, 7, line=2.5)
+
+
+def share(canvas: Canvas, x: float, y: float, probability: float) -> None:
+    """A move's probability in the equilibrium."""
+    canvas.text((x, y), f"{probability:.0%}", 13, EQUILIBRIUM if probability > SUPPORT else MUTED, align=0.5)
+
+
+def key(canvas: Canvas, card: Box, outlined: str, dotted: str) -> None:
+    """Say, at the foot of a card, what the outline and the dots mean."""
+    x, y = card.x + GAP, card.bottom - 20
+    canvas.box(Box(x, y - 7, 20, 14), INK, 4, line=2)
+    canvas.text((x + 28, y), outlined, 13, MUTED)
+    canvas.markers([(x + 128, y)], "dot", 4, EQUILIBRIUM)
+    canvas.text((x + 140, y), dotted, 13, MUTED)
