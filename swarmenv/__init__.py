@@ -1,6 +1,6 @@
 """Two-player swarm games for Gymnasium and PettingZoo. Importing the package registers its environments."""
 
-from swarmenv import batch, endurance_v0, formation_v0, games, markov_v0, policies, solvers
+from swarmenv import batch, endurance_v0, forks, formation_v0, games, markov_v0, policies, solvers
 from swarmenv.evaluation import Evaluation, evaluate
 from swarmenv.policies import Policy
 from swarmenv.registration import register
@@ -29,3 +29,4 @@ __all__ = [
 ]
 
 register()
+forks.protect()

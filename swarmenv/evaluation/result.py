@@ -41,6 +41,8 @@ class Evaluation:
     """The number of first scenarios that `security`, `exploitability` and `nash_conv` are means over."""
     method: str | None = None
     """How those three were found: "exact", or "fitted" where a value function stands in for the game tree."""
+    note: str | None = None
+    """Why a score that the game usually has is missing."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""

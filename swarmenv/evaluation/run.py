@@ -10,6 +10,7 @@ from swarmenv.checks import check_int
 from swarmenv.evaluation.result import Estimate, Evaluation
 from swarmenv.evaluation.trial import Trial
 from swarmenv.policies import Player, PolicySource
+from swarmenv.policies.protocol import VIEW_OPTIONS
 from swarmenv.scenarios.catalog import part
 from swarmenv.scenarios.options import EnvOptions
 
@@ -55,10 +56,13 @@ def evaluate(
     wanted = _with_policy_options(dict(options), loaded[role])
     game = open_game(env_id, device, **policies.needed_options(wanted, loaded))
     players = {side: Player(one, side, game) for side, one in loaded.items()}
+    for player in players.values():
+        player.check_memory()
 
     trial = Trial(game, players, role, range(seed, seed + episodes), solved, search, chunk, progress)
     totals, fields = part(__package__, game.name).score(trial)
     fields |= {name: Estimate(float(m.mean), *map(float, m.interval)) for name, m in totals.items()}
+    fields = _allowing_for_memory(fields, trial)
     names = [
         given if isinstance(given, str) else players[side].name
         for given, side in ((policy, role), (opponent, other))
@@ -76,10 +80,27 @@ def evaluate(
     )
 
 
+def _allowing_for_memory(fields: dict[str, Any], trial: Trial) -> dict[str, Any]:
+    """Drop what holds only for policies without memory, and say so."""
+    sides = [side for side, player in trial.players.items() if player.remembers]
+    if not sides or trial.game.options.max_cycles == 1:
+        return fields
+    dropped = ["nash_conv"]
+    if trial.role in sides:  # What a search has played against the policy still bounds its worst case.
+        dropped += ["exploitability", "solved", "method"] + ["security"] * ("method" in fields)
+    kept = {name: value for name, value in fields.items() if name not in dropped}
+    missing = [name for name in ("security", "exploitability", "nash_conv") if name not in kept]
+    note = (
+        f"{' and '.join(f'the {side}' for side in sides)} played with memory, so the value is from sampled moves, "
+        f"and there is no exact {' or '.join(missing)}"
+    )
+    return kept | {"note": note}
+
+
 def _with_policy_options(options: dict[str, Any], policy: Any) -> dict[str, Any]:
     """A policy's own options are the defaults, and asking for another view than its own is an error."""
     own = getattr(policy, "env_options", {})
-    for name in policies.player.VIEW_OPTIONS:
+    for name in VIEW_OPTIONS:
         if name in own and options.get(name, own[name]) != own[name]:
             raise ValueError(f"the policy was made for {name}={own[name]!r}, not {options[name]!r}")
     return {**own, **options}

@@ -1,44 +1,75 @@
 """Calling users' policies: plain callables, torch modules and Stable-Baselines3 models."""
 
-import sys
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
-from swarmenv.arrays import to_numpy
+from swarmenv.arrays import namespace, to_numpy
+from swarmenv.policies import modules
+from swarmenv.policies.protocol import Stage
 from swarmenv.scenarios import Game, actions
+from swarmenv.scenarios.observations import map_observation
 
 
 def is_sb3(policy: Any) -> bool:
-    """Whether `policy` is a Stable-Baselines3 model."""
-    return hasattr(policy, "predict") and hasattr(getattr(policy, "policy", None), "obs_to_tensor")
+    """Whether `policy` is a Stable-Baselines3 model, or such a model's policy."""
+    return hasattr(policy, "predict") and hasattr(getattr(policy, "policy", policy), "obs_to_tensor")
 
 
-def check_sb3(model: Any, game: Game, role: str) -> None:
-    """Refuse a model whose spaces are not the game's."""
-    seen, expected = _shapes(model.observation_space), _shapes(game.observation_space())
-    if seen != expected:
-        raise ValueError(
-            f"the model observes {model.observation_space}, but {game.options.env_id} with obs_mode "
-            f"{game.options.obs_mode!r} gives {game.observation_space()}; pass the options that it was trained with"
-        )
-    if model.action_space != game.action_space(role):
-        raise ValueError(
-            f"the model acts in {model.action_space}, but the {role} in {game.action_space(role)}"
-        )
+class Caller:
+    """A user's policy, and what it remembers of the episodes under way in one batch."""
+
+    def __init__(self, policy: Any, game: Game, role: str) -> None:
+        self._game, self._role = game, role
+        self._tensors = modules.module_of(policy) is policy and not is_sb3(policy)
+        if is_sb3(policy):
+            from swarmenv.policies import sb3
+
+            self._stages = sb3.stages(policy, game, role)
+        else:
+            self._stages = [Stage(partial(_call, policy), bool(getattr(policy, "remembers", False)))]
+        self.remembers = any(stage.remembers for stage in self._stages)
+        self._round = np.zeros(0, np.int64)
+        self._kept: list[Any] = []
+
+    def strategy(self, observation: Any, played: np.ndarray) -> np.ndarray:
+        """The checked answer to observations in the rounds `played`.
+
+        A row's memory lasts while it is asked in one round after another, and otherwise starts anew.
+        """
+        if len(played) != len(self._round):
+            self._round, self._kept = np.full(len(played), -2), [None] * len(self._stages)
+        starts = (played == 0) | (played != self._round + 1)
+        answer, kept = observation if self._tensors else map_observation(to_numpy, observation), []
+        for stage, old in zip(self._stages, self._kept, strict=True):
+            answer, new = stage.apply(answer, starts, old)
+            kept.append(new)
+        self._round, self._kept = played.copy(), kept
+        return _checked(answer, self._game, self._role, len(played))
 
 
-def strategy_of(policy: Any, observation: Any, game: Game, role: str, rows: int) -> np.ndarray:
-    """What the policy answers to a batch of observations, checked."""
-    answer = _ask(policy, observation)
+def _call(policy: Any, observation: Any, starts: np.ndarray, kept: None) -> tuple[Any, None]:
+    if getattr(policy, "remembers", False) and starts.any() and hasattr(policy, "reset"):
+        policy.reset(starts)
+    module = modules.module_of(policy)
+    if module is None:
+        return policy(observation), None
+    with modules.evaluating(module):
+        return policy(modules.inputs(module, observation) if module is policy else observation), None
+
+
+def _checked(answer: Any, game: Game, role: str, rows: int) -> np.ndarray:
+    answer = getattr(answer, "probs", answer)  # A categorical distribution.
+    coarse = "float16" in str(getattr(answer, "dtype", ""))
+    if coarse:
+        answer = np.asarray(answer, np.float32) if namespace(answer) is np else answer.float()
     if game.continuous(role):
         return actions.checked(game, role, answer, (rows,))
     shape = (rows, len(game.moves[role]))
     try:
         probabilities = to_numpy(answer).astype(np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, RuntimeError):
         raise ValueError(
             f"the {role}'s policy must return probabilities, not {type(answer).__name__}"
         ) from None
@@ -47,40 +78,10 @@ def strategy_of(policy: Any, observation: Any, game: Game, role: str, rows: int)
             f"the {role}'s policy must return probabilities of shape {shape}, not {probabilities.shape}"
         )
     totals = probabilities.sum(1, keepdims=True)
-    valid = (probabilities >= 0).all(1) & (abs(totals[:, 0] - 1) < 1e-3)
+    # A list or a wider array may hold half-precision numbers, which show in their bits.
+    coarse = coarse or not (probabilities.astype(np.float32).view(np.uint32) & 0x1FFF).any()
+    valid = (probabilities >= 0).all(1) & (abs(totals[:, 0] - 1) < (1e-2 if coarse else 1e-3))
     if not valid.all():
         wrong = probabilities[np.argmin(valid)]
         raise ValueError(f"the {role}'s policy returned {wrong}; probabilities are not negative and sum to 1")
     return probabilities / totals
-
-
-def _ask(policy: Any, observation: Any) -> Any:
-    torch = sys.modules.get("torch")
-    if torch is not None and isinstance(policy, torch.nn.Module):
-        device = next((parameter.device for parameter in policy.parameters()), None)
-        with torch.no_grad():
-            return policy(map_observation(lambda x: torch.as_tensor(x, device=device), observation))
-    observation = map_observation(to_numpy, observation)
-    if torch is None or not is_sb3(policy):
-        return policy(observation)
-    if not isinstance(policy.action_space, spaces.Discrete):
-        return policy.predict(observation, deterministic=True)[0]
-    if not hasattr(policy.policy, "get_distribution"):  # DQN acts greedily.
-        return np.eye(int(policy.action_space.n))[policy.predict(observation, deterministic=True)[0]]
-    policy.policy.set_training_mode(False)
-    with torch.no_grad():
-        return policy.policy.get_distribution(policy.policy.obs_to_tensor(observation)[0]).distribution.probs
-
-
-def map_observation(function: Callable[[Any], Any], observation: Any) -> Any:
-    """Apply `function` to an observation, or to each part of one."""
-    if isinstance(observation, dict):
-        return {name: function(part) for name, part in observation.items()}
-    return function(observation)
-
-
-def _shapes(space: Any) -> Any:
-    """Sorted, since SB3 may have moved an image's channels to the front."""
-    if isinstance(space, spaces.Dict):
-        return {name: _shapes(part) for name, part in space.items()}
-    return sorted(space.shape)

@@ -5,15 +5,13 @@ from typing import Any
 
 from swarmenv.arrays import Array
 from swarmenv.checks import check_choice
-from swarmenv.policies import external, scripted
+from swarmenv.policies import external, modules, scripted
 from swarmenv.policies.baseline import BEST_RESPONSE
 from swarmenv.policies.loading import load, pretrained_names
-from swarmenv.policies.protocol import PolicySource
+from swarmenv.policies.protocol import VIEW_OPTIONS, PolicySource
 from swarmenv.policies.turn import Turn
 from swarmenv.scenarios import Game, make_game
 from swarmenv.scenarios.options import AGENTS, Options
-
-VIEW_OPTIONS = ("obs_mode", "resolution", "bandwidth")
 
 
 def other_role(role: str) -> str:
@@ -51,8 +49,12 @@ class Player:
         if options != game.options:
             Options.create(options.env_id, sketch=options.sketch, **view)
             self.view = make_game(options, game.backend)
-        if external.is_sb3(self.policy):
-            external.check_sb3(self.policy, self.view, role)
+        self._caller = external.Caller(self.policy, self.view, role)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self._baseline is None and "_caller" not in state:  # Pickled by 0.1.0.
+            self._caller = external.Caller(self.policy, self.view, self.role)
 
     @property
     def sees_matrix(self) -> bool:
@@ -62,7 +64,21 @@ class Player:
     @property
     def remembers(self) -> bool:
         """Whether the policy's answer may depend on earlier observations of the episode."""
-        return bool(getattr(self.policy, "remembers", False))
+        return self._baseline is None and self._caller.remembers
+
+    def check_memory(self) -> None:
+        """Refuse a torch module that keeps a hidden state between calls and does not say so."""
+        if (
+            self.remembers
+            or modules.module_of(self.policy) is not self.policy
+            or external.is_sb3(self.policy)
+        ):
+            return
+        if modules.hides_memory(self.policy, lambda: self.view.observe(self.view.scenarios(range(2)))):
+            raise ValueError(
+                f"the {self.role}'s module keeps a memory between calls, which would leak from one episode into "
+                "another; give it `remembers = True` and a method `reset(rows)` that clears the rows of a mask"
+            )
 
     @property
     def responds(self) -> bool:
@@ -73,10 +89,7 @@ class Player:
         """Probabilities (B, moves), or screen actions (B, 2). `other` is the other side's strategy, if known."""
         if self._baseline is not None:
             return self._baseline.strategy(turn, self.role, *([other] if self.responds else []))
-        seen = turn.observation(self.view)
-        return turn.game.backend.floats(
-            external.strategy_of(self.policy, seen, turn.game, self.role, len(turn.round))
-        )
+        return turn.game.backend.floats(self._caller.strategy(turn.observation(self.view), turn.round))
 
     def move(self, turn: Turn) -> Array:
         """Actions (B, ...) sampled from the policy's strategy."""
