@@ -6,6 +6,7 @@ _MODULES = {
     "batch": ("torch",),
     "audit": ("torch", "matplotlib", "scipy", "jinja2", "filelock"),
     "train": ("torch", "stable_baselines3", "safetensors"),
+    "openspiel": ("pyspiel",),
     "bench": ("torch", "scipy", "mpe2"),
 }
 

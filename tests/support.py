@@ -19,6 +19,9 @@ VARIANTS = [
         {"obs_mode": "both", "defender_action": "screen", "n_defenders": 1, "n_attackers": 9},
     ),
     ("MarkovVaried-v0", {"obs_mode": "both", "resolution": 17, "n_defenders": 3, "max_cycles": 2}),
+    ("FormationVaried-v0", {"obs_mode": "matchups", "resolution": 37, "n_attackers": 1}),
+    ("Endurance-v0", {"max_cycles": 5}),
+    ("Endurance-v0", {"obs_mode": "both", "resolution": 19, "n_defenders": 3, "max_cycles": 2}),
 ]
 
 

@@ -19,14 +19,15 @@ def spread(points):
     return fmean(pairs) if pairs else 0.0
 
 
-def outcome(defenders, attackers, x, y, asset):
+def outcome(defenders, attackers, x, y, asset, shift=0.0, pressure=1.0):
+    """`shift` and `pressure` are Endurance's two changes."""
     caught, weights = [], []
     for (v_a, alpha_a, _, e_a, kappa_a), y_j in zip(attackers, y, strict=True):
         scores = []
         for (v, alpha, sigma, _, kappa), x_i in zip(defenders, x, strict=True):
             reach = 0.075 + 0.115 * (0.45 * v + 0.30 * alpha + 0.25 * sigma)
             logit = 1.15 * kappa + 0.80 * sigma + 0.45 * alpha - 0.95 * v_a - 0.55 * alpha_a - 0.70 * kappa_a
-            scores.append(1 / (1 + exp(-(logit - 5.8 * (dist(x_i, y_j) - reach)))))
+            scores.append(1 / (1 + exp(-(logit + shift - 5.8 * (dist(x_i, y_j) - reach)))))
         caught.append(max(scores))
         proximity = 1 / (1 + exp(-5 * (0.55 - dist(y_j, asset))))
         weights.append((0.75 + 0.25 * proximity) * (0.55 + 0.45 * (0.60 * e_a + 0.40 * kappa_a)))
@@ -36,7 +37,7 @@ def outcome(defenders, attackers, x, y, asset):
     mu, w = fmean(caught), fmean(weights)
     r_i = pstdev(caught) / mu
     return {
-        "payoff": clip(1 - leakage + shape),
+        "payoff": clip(1 - pressure * leakage + shape),
         "leakage": leakage,
         "interception": caught,
         "certificate": min(w, max(0.0, w * (1 - mu * (1 - sqrt(len(y) - 1) * r_i)))),
