@@ -38,7 +38,8 @@ def like(values: Any, x: Array) -> Array:
         return np.asarray(values, dtype=x.dtype)
     if isinstance(values, xp.Tensor):
         return values.to(x)
-    return xp.tensor(values, dtype=x.dtype).to(x.device, non_blocking=True)
+    # CUDA has read the temporary by the time that `to` returns. MPS has not, and must wait.
+    return xp.tensor(values, dtype=x.dtype).to(x.device, non_blocking=x.device.type == "cuda")
 
 
 def cast(x: Array, dtype: str) -> Array:
@@ -80,10 +81,18 @@ def one_hot(index: Array, n: int, x: Array) -> Array:
 
 
 def pick(options: Array, index: Array) -> Array:
-    """`options[b, index[b]]` for every row b."""
+    """`options[b, index[b]]` for every row b. No index is negative."""
     if type(index) is np.ndarray and len(index) == 1:
         return options[:, index.item()]
-    return options[arange(len(index), index), index]
+    if namespace(options) is np:
+        return options[np.arange(len(index)), index]
+    places = index.reshape(-1, *(1,) * (options.ndim - 1)).expand(-1, 1, *options.shape[2:])
+    return options.gather(1, places)[:, 0]
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """`a @ b`. On CUDA torch would give an outer product to Triton, which needs a C compiler."""
+    return a * b if a.shape[-1] == 1 else a @ b
 
 
 def amax(x: Array, axis: int | tuple[int, ...] = -1) -> Array:

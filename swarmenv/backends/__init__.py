@@ -3,13 +3,14 @@
 from typing import TYPE_CHECKING, TypeAlias
 
 from swarmenv.backends.base import Backend
+from swarmenv.backends.gpu.admission import Fused, admitted, check_fused
 from swarmenv.checks import check_choice
 from swarmenv.extras import installed, require
 
 if TYPE_CHECKING:
     import torch
 
-__all__ = ["Backend", "Device", "Precision", "make_backend", "single_backend"]
+__all__ = ["Backend", "Device", "Fused", "Precision", "make_backend", "single_backend"]
 
 Device: TypeAlias = "str | torch.device"
 """One of "cpu", "cuda", "cuda:N", "mps" or "auto"."""
@@ -18,22 +19,29 @@ Precision: TypeAlias = "str | torch.dtype"
 
 
 def make_backend(
-    device: Device = "cpu", dtype: Precision = "float32", fused: bool = True, compile: bool = False
+    device: Device = "cpu", dtype: Precision = "float32", fused: Fused = True, compile: bool = False
 ) -> Backend:
-    """The CPU kernels, on NumPy arrays, where they apply; otherwise the torch path."""
+    """The device's kernels where they apply: Numba's on the CPU, Triton's on CUDA. Otherwise the torch path."""
     dtype = check_choice("dtype", str(dtype).removeprefix("torch."), ("float32", "float64"))
+    fused = check_fused(fused)
     kernels = fused and not compile and dtype == "float32"
+    if fused == "triton" and not kernels:
+        raise ValueError('fused="triton" needs dtype float32 and compile=False')
     if device == "auto" and not installed("batch"):
         device = "cpu"
-    if not (kernels and device == "cpu"):
+    if fused == "triton" or not (kernels and device == "cpu"):
         require("batch", f"the torch path (device {device}, {dtype})")
         from swarmenv.backends.device import TorchBackend, resolve_device
 
         device = resolve_device(device)
         if device.type == "mps" and dtype == "float64":
             raise ValueError("device mps has no float64; use dtype float32")
+        if kernels and (fused == "triton" or device.type == "cuda") and admitted(device, "games", fused):
+            from swarmenv.backends.gpu.backend import TritonBackend
+
+            return TritonBackend(device, fused)
         if not (kernels and device.type == "cpu"):
-            return TorchBackend(device, dtype, compile)
+            return TorchBackend(device, dtype, compile, fused=fused or device.type == "cpu")
     from swarmenv.backends.cpu.backend import FusedBackend
 
     return FusedBackend()

@@ -11,6 +11,7 @@ import numpy as np
 
 from swarmenv import hashing
 from swarmenv.arrays import Array, arange, cast, copy, like, namespace, pick
+from swarmenv.backends.gpu.admission import Fused
 from swarmenv.games import endurance, formation, hotspot, layouts, markov, matchup_view, raster
 from swarmenv.sketch import Sketch
 from swarmenv.sketch.probes import PLACE_MASK, QUANTILES, ProbeTables, probe_tables
@@ -30,6 +31,8 @@ class Backend:
 
     pairwise = True
     """Whether payoffs go through arrays with an entry for each pair of agents."""
+    fused: Fused = True
+    """What to pass on to the solvers."""
 
     def __init__(self, dtype: str = "float64") -> None:
         self.dtype = dtype
@@ -45,6 +48,14 @@ class Backend:
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function`, fused if this backend has a compiler."""
         return function
+
+    def rowwise(self, function: Callable[..., Any], *arrays: Any) -> Any:
+        """`function(*arrays)`, for array code that treats each row (B or 1, ...) apart. A GPU makes it one launch.
+
+        Rows are short, and `function` is the same object in every call. It may use `key`, `words`, `uniform` and
+        constant arrays of this backend. It changes no array in place and reads no value.
+        """
+        return function(*arrays)
 
     def tables(self, sketch: Sketch) -> ProbeTables:
         """A sketch's look-up tables."""

@@ -1,14 +1,19 @@
 """The torch backend: the rules as written, on any device, differentiable and free of host synchronisation."""
 
+import itertools
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import torch
 
 from swarmenv.arrays import Array
 from swarmenv.backends.base import Backend
+from swarmenv.backends.gpu.admission import Fused
 from swarmenv.sketch import Sketch
 from swarmenv.sketch.probes import ProbeTables
+
+_serial = itertools.count()
 
 
 def resolve_device(device: Any) -> torch.device:
@@ -31,13 +36,32 @@ def resolve_device(device: Any) -> torch.device:
     return resolved
 
 
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`torch.compile(function)`, with a cache of its own.
+
+    Torch keeps its variants by code object and refuses a ninth, and all games share the code of their methods.
+    """
+
+    def call(*args: Any) -> Any:
+        return function(*args)
+
+    call.__code__ = call.__code__.replace(co_name=f"{function.__name__}_{next(_serial)}")
+    return torch.compile(call, fullgraph=True)
+
+
 class TorchBackend(Backend):
     """The rules on torch tensors."""
 
-    def __init__(self, device: torch.device, dtype: str = "float32", compile: bool = False) -> None:
+    def __init__(
+        self, device: torch.device, dtype: str = "float32", compile: bool = False, fused: Fused = True
+    ) -> None:
         super().__init__(dtype)
         self.device = device
         self.compile = compile
+        self.fused = fused
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_compiled"}
 
     def floats(self, values: Any) -> Array:
         return self._tensor(values, getattr(torch, self.dtype))
@@ -46,7 +70,7 @@ class TorchBackend(Backend):
         return self._tensor(values, torch.int64)
 
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        return torch.compile(function, fullgraph=True) if self.compile else function
+        return vars(self).setdefault("_compiled", cache(compiled))(function) if self.compile else function
 
     def tables(self, sketch: Sketch) -> ProbeTables:
         host = super().tables(sketch)

@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from swarmenv.backends import Device, Precision, make_backend
+from swarmenv.backends import Device, Fused, Precision, make_backend
 from swarmenv.batch.env import TensorEnv
 from swarmenv.extras import require
 from swarmenv.scenarios import Game, make_game
@@ -17,7 +17,7 @@ def make(
     device: Device = "auto",
     *,
     dtype: Precision = "float32",
-    fused: bool = True,
+    fused: Fused = True,
     compile: bool = False,
     autoreset: bool = True,
     **options: Unpack[EnvOptions],
@@ -29,7 +29,8 @@ def make(
         num_envs: the number of rows.
         device: "cpu", "cuda", "mps" or "auto".
         dtype: "float32" or "float64", for the rules and the rewards.
-        fused: whether float32 on the CPU runs in the kernels. Without them, rewards carry gradients.
+        fused: whether float32 runs in the device's kernels; "triton" insists on Triton's, on any device. Rewards
+            carry gradients, except in the CPU's kernels.
         compile: whether to pass the torch path through `torch.compile`.
         autoreset: whether a row that ends starts its next episode in the same step.
         **options: the environment's options.
@@ -44,7 +45,7 @@ def open_game(
     device: Device = "cpu",
     *,
     dtype: Precision = "float32",
-    fused: bool = True,
+    fused: Fused = True,
     compile: bool = False,
     **options: Unpack[EnvOptions],
 ) -> Game:

@@ -53,13 +53,18 @@ def sources(
     )
 
 
+def term(weight: Array, distance: Array, scale: float) -> Array:
+    """What one source adds to the field."""
+    return weight * exp(-distance / scale)
+
+
 def field(terms: Sources, side: int = GRID) -> Array:
     """The field (..., side, side), indexed [y, x], on a grid that includes the square's edges."""
     cells = _cell_xy(arange(side * side, terms.xy), side, terms.xy)
     total = 0.0
     for k, scale in enumerate(terms.scale):
         distance = distances(terms.xy[..., k : k + 1, :], cells)[..., 0, :]
-        total = total + terms.weight[..., k, None] * exp(-distance / scale)
+        total = total + term(terms.weight[..., k, None], distance, scale)
     return namespace(cells).reshape(total, (*terms.xy.shape[:-2], side, side))
 
 

@@ -5,8 +5,8 @@ The scale is fixed by the formation's shape and the kernel's width, so equal byt
 
 import numpy as np
 
-from swarmenv.arrays import Array, arange, clip01, columns, distances, exp, like, sigmoid
-from swarmenv.games import formation
+from swarmenv.arrays import Array, arange, clip01, columns, distances, exp, like, matmul, sigmoid
+from swarmenv.games import formation, raster
 
 DIMMEST = 0.1
 CONTRAST = 3.0
@@ -32,6 +32,6 @@ def full_scale(shapes: np.ndarray, side: int, width: float) -> np.ndarray:
 def channel(xy: Array, weight: Array, side: int, width: float) -> Array:
     """The sum (..., side, side), cut off at 1, of Gaussians of heights `weight` (..., n) at xy (..., n, 2)."""
     gaps = like(arange(side, xy), xy) - (side - 1) * xy[..., None]
-    profiles = exp((gaps * gaps * (-0.5 / width**2)).clip(-30.0))  # Subnormal numbers are slow.
+    profiles = exp(-raster.energy(gaps, width).clip(None, 30.0))  # Subnormal numbers are slow.
     down, across = (weight[..., None] * profiles[..., 1, :]).mT, profiles[..., 0, :]
-    return clip01(down * across if xy.shape[-2] == 1 else down @ across)
+    return clip01(matmul(down, across))

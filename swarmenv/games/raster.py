@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from swarmenv.arrays import Array, amax, amin, arange, cast, exp, like, namespace
+from swarmenv.arrays import Array, amax, amin, arange, cast, exp, like, matmul, namespace
 
 SIGMA_PIXELS = 1.35
 BASE_SIDE = 32
@@ -13,16 +13,20 @@ def sigma(side: int, bandwidth: float, sigma_pixels: float = SIGMA_PIXELS) -> fl
     return bandwidth * sigma_pixels * (side - 1) / (BASE_SIDE - 1) if bandwidth else sigma_pixels
 
 
+def energy(gap: Array, width: float) -> Array:
+    """Minus the logarithm of a Gaussian, `gap` pixels from its centre."""
+    return gap * gap * (0.5 / width**2)
+
+
 def channel(xy: Array, side: int, width: float) -> Array:
     """The sum (..., side, side) of Gaussians `width` pixels wide at xy (..., n, 2), over its maximum."""
-    gaps = like(arange(side, xy), xy) - (side - 1) * xy[..., None]
-    energy = gaps * gaps * (0.5 / width**2)
+    energies = energy(like(arange(side, xy), xy) - (side - 1) * xy[..., None], width)
     # The division by the maximum cancels any common factor. Taking it out first keeps narrow kernels from
     # underflowing.
-    nearest = amin(energy)
+    nearest = amin(energies)
     amplitude = exp(amin(nearest.sum(-1))[..., None] - nearest.sum(-1))
-    profiles = exp(nearest[..., None] - energy)
-    image = (amplitude[..., None] * profiles[..., 1, :]).mT @ profiles[..., 0, :]
+    profiles = exp(nearest[..., None] - energies)
+    image = matmul((amplitude[..., None] * profiles[..., 1, :]).mT, profiles[..., 0, :])
     return image / amax(image, (-2, -1))[..., None, None]
 
 

@@ -1,10 +1,13 @@
 """What the solvers share: the result, its exact quality, and the checks on a payoff matrix."""
 
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarmenv.arrays import Array, amax, amin, as_float, like, namespace, on_host, to_numpy
+from swarmenv.backends.gpu import admission
+from swarmenv.extras import require
 
 
 class Solution(NamedTuple):
@@ -50,6 +53,26 @@ def fusable(U: Array) -> bool:
     return on_host(U) and not getattr(U, "requires_grad", False) and U.dtype.itemsize in (4, 8)
 
 
+def in_triton(U: Array, fused: admission.Fused, solver: str, *arguments: Any) -> Solution | None:
+    """The solution from a kernel of `backends.gpu.matrices`, or None if `U` is to take another path."""
+    insist, given = admission.check_fused(fused) == "triton", U
+    if not (insist or (fused and getattr(U, "is_cuda", False))):
+        return None
+    if namespace(U) is np:
+        require("batch", 'fused="triton"')
+        U = import_module("torch").tensor(U.copy())
+    m, n = U.shape[-2:]
+    if 1 << (max(m - 1, 1).bit_length() + max(n - 1, 1).bit_length()) > admission.MAX_ENTRIES:
+        if insist:
+            raise ValueError(f'fused="triton" solves games up to the size of 64x64, not {m}x{n}')
+        return None
+    if admission.needs_rules([U]) or not admission.admitted(U.device, "solvers", fused):
+        return None
+    kernel = getattr(import_module("swarmenv.backends.gpu.matrices"), solver)
+    parts = admission.attempt(U.device, fused, lambda: kernel(U.reshape(-1, m, n), *arguments))
+    return None if parts is None else from_kernel(given, *parts)
+
+
 def checked(U: Any) -> Array:
     """`U` as an array of matrices. On the host, it must be finite."""
     U = as_float(U)
@@ -60,7 +83,8 @@ def checked(U: Any) -> Array:
     return U
 
 
-def from_kernel(U: Array, *parts: np.ndarray) -> Solution:
+def from_kernel(U: Array, *parts: Array) -> Solution:
     """A kernel's flat results, in the kind and batch shape of `U`."""
     xp = namespace(U)
-    return Solution(*(xp.asarray(part.reshape((*U.shape[:-2], *part.shape[1:]))) for part in parts))
+    shaped = (part.reshape((*U.shape[:-2], *part.shape[1:])) for part in parts)
+    return Solution(*(part if namespace(part) is xp else xp.asarray(part) for part in shaped))

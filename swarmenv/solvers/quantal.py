@@ -2,7 +2,7 @@
 
 import math
 
-from swarmenv.arrays import Array, amax, amin, arange, cast, like, namespace, on_host, softmax, widest
+from swarmenv.arrays import Array, amax, amin, arange, cast, like, matmul, namespace, on_host, softmax, widest
 from swarmenv.checks import check_number
 from swarmenv.solvers.equilibrium import Solution, checked, col_payoffs, row_payoffs, solution
 
@@ -57,7 +57,9 @@ def _newton(A: Array, x: Array, y: Array, steps: int) -> tuple[Array, Array, Arr
             (losses[..., None] - A.mT) * row[..., None, :],
         )
         miss_x, miss_y = gains - x, -losses - y
-        step_x = solve(identity - from_y @ from_x, (miss_x + row_payoffs(from_y, miss_y))[..., None])[..., 0]
+        step_x = solve(identity - matmul(from_y, from_x), (miss_x + row_payoffs(from_y, miss_y))[..., None])[
+            ..., 0
+        ]
         step_y = miss_y + row_payoffs(from_x, step_x)
         x, y = x + step_x, y + step_y
     # A shift of all logits changes nothing.

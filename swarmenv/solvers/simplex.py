@@ -1,7 +1,8 @@
 """Exact equilibria by the simplex method.
 
 With payoffs rescaled to A in [1, 2], the column player maximises the sum of y subject to A y <= 1 and y >= 0,
-and the row strategy is the dual solution. Bland's rule chooses the pivots, so degenerate games cannot cycle.
+and the row strategy is the dual solution. Bland's rule chooses the pivots, so degenerate games cannot cycle
+(Bland, "New finite pivoting rules for the simplex method", 1977).
 """
 
 import math
@@ -19,20 +20,27 @@ from swarmenv.arrays import (
     to_numpy,
     widest,
 )
-from swarmenv.solvers.equilibrium import Solution, checked, from_kernel, fusable, solution
+from swarmenv.backends import Fused
+from swarmenv.solvers.equilibrium import Solution, checked, from_kernel, fusable, in_triton, solution
 
 TOLERANCE = {"float64": 1e-9, "float32": 1e-5}
 """Tableau entries below this count as zero."""
 
 
-def exact(U: Array, *, fused: bool = True) -> Solution:
+def exact(U: Array, *, fused: Fused = True) -> Solution:
     """An equilibrium of each game (..., rows, columns), computed in float64 where the device has it.
 
-    On a GPU the number of pivots is fixed, so that nothing waits for the device. It covers every basis of a
-    4x4 game; for larger games there, `gap` shows whether it was enough.
+    Nothing waits for a GPU. Without its kernel the number of pivots is therefore fixed. It covers every basis of
+    a 4x4 game; for larger games, `gap` shows whether it was enough.
+
+    Args:
+        U: the row player's payoffs.
+        fused: whether to use the device's kernel, unless `U` needs gradients; "triton" insists on Triton's.
     """
     U = checked(U)
     m, n = U.shape[-2:]
+    if (found := in_triton(U, fused, "exact", TOLERANCE["float64"])) is not None:
+        return found
     if fused and fusable(U):
         from swarmenv.backends.cpu import simplex
 

@@ -1,11 +1,13 @@
-"""Multiplicative weights."""
+"""Multiplicative weights (Freund and Schapire, "Adaptive game playing using multiplicative weights", 1999)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import cache
 
 import numpy as np
 
 from swarmenv.arrays import Array, cast, like, namespace, softmax, to_numpy, widest
+from swarmenv.backends import Fused
 from swarmenv.checks import check_int, check_number
 from swarmenv.solvers.equilibrium import (
     Solution,
@@ -13,6 +15,7 @@ from swarmenv.solvers.equilibrium import (
     col_payoffs,
     from_kernel,
     fusable,
+    in_triton,
     row_payoffs,
     solution,
 )
@@ -21,17 +24,26 @@ _BLOCK = 8
 
 
 def multiplicative_weights(
-    U: Array, steps: int = 4000, eta: float = 0.07, *, fused: bool = True, compile: bool = False
+    U: Array, steps: int = 4000, eta: float = 0.07, *, fused: Fused = True, compile: bool = False
 ) -> Solution:
     """Both players' average strategies after `steps` simultaneous updates from uniform play.
 
-    4x4 float32 games on the CPU run in a kernel, unless they carry gradients or `fused` is false. With
-    `compile`, tensors go through `torch.compile` instead. The loop never waits for a GPU.
+    Args:
+        U: the row player's payoffs (..., rows, columns).
+        steps: the number of updates. The loop never waits for a GPU.
+        eta: the learning rate.
+        fused: whether to use the device's kernel, unless `U` needs gradients; "triton" insists on Triton's. The
+            CPU's takes 4x4 float32 games.
+        compile: whether tensors go through `torch.compile` instead.
     """
     U = checked(U)
     steps, eta = check_int("steps", steps, 1, 2**31), check_number("eta", eta, 0.0, 1e6)
     if compile and namespace(U) is np:
         raise ValueError("compile=True needs a torch tensor, not a NumPy array")
+    if compile and fused == "triton":
+        raise ValueError('fused="triton" needs compile=False')
+    if not compile and (found := in_triton(U, fused, "multiplicative_weights", steps, eta)) is not None:
+        return found
     if fused and not compile and fusable(U) and U.shape[-2:] == (4, 4) and U.dtype.itemsize == 4:
         from swarmenv.backends.cpu import weights
 
@@ -41,7 +53,7 @@ def multiplicative_weights(
     wide = cast(U, widest(U))
     scaled = eta * wide
     rows, cols = 0.0 * wide[..., :, 0], 0.0 * wide[..., 0, :]
-    block = _compiled() if compile else _play
+    block = _compiled((U.ndim, *U.shape[-2:], U.device, U.requires_grad)) if compile else _play
     for _ in range(steps // _BLOCK):
         rows, cols = block(scaled, rows, cols, _BLOCK)
     rows, cols = _play(scaled, rows, cols, steps % _BLOCK)
@@ -59,7 +71,9 @@ def _play(scaled: Array, rows: Array, cols: Array, steps: int) -> tuple[Array, A
     return rows, cols
 
 
-def _compiled() -> Callable[..., tuple[Array, Array]]:
-    import torch
+@cache
+def _compiled(form: Hashable) -> Callable[..., tuple[Array, Array]]:
+    """Each form of input gets its own share of torch's limit on variants."""
+    from swarmenv.backends.device import compiled
 
-    return torch.compile(_play, fullgraph=True)
+    return compiled(_play)

@@ -1,0 +1,1 @@
+"""The Triton kernels. Importing this package, or its `admission`, does not load Triton."""

@@ -1,0 +1,106 @@
+"""Whether a device gets the kernels: Triton must be there, build them, and agree with the rules."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
+
+if TYPE_CHECKING:
+    import torch
+
+Fused: TypeAlias = bool | Literal["triton"]
+"""True for the device's kernels if they work, False for the rules as written, or "triton" to insist on those."""
+T = TypeVar("T")
+
+MAX_ENTRIES = 64 * 64
+"""Of a matrix that the solvers' kernels take, with each side rounded up to a power of two."""
+
+_compared: set[tuple[str, str]] = set()
+_refused: dict[str, str] = {}
+"""The devices that have fallen back to the rules, and why."""
+_warned: set[str] = set()
+
+
+class KernelError(RuntimeError):
+    """The kernels cannot be used."""
+
+
+def check_fused(fused: Any) -> Fused:
+    """A valid value of the argument `fused`."""
+    if isinstance(fused, str) and fused != "triton":
+        raise ValueError(f'fused must be True, False or "triton", not {fused!r}')
+    return "triton" if isinstance(fused, str) else bool(fused)
+
+
+def obstacle(device: "torch.device", group: Literal["games", "solvers"] | None = None) -> str | None:
+    """Why the kernels cannot run on a device. The first call for a group compares its kernels with the rules."""
+    name = _name(device)
+    if name in _refused:
+        return _refused[name]
+    try:
+        import_module("triton")
+        runtime = import_module("swarmenv.backends.gpu.runtime")
+    except Exception as error:  # A broken installation fails in many ways.
+        return f"Triton is missing or cannot be imported ({type(error).__name__}: {error})"
+    if device.type != "cuda" and not (device.type == "cpu" and runtime.INTERPRETED):
+        return "Triton needs a CUDA device or, on the CPU, TRITON_INTERPRET=1 set before it is imported"
+    if group is None or (name, group) in _compared:
+        return None
+    try:
+        for found in import_module("swarmenv.backends.gpu.comparison").compare(device, group):
+            if not found.agrees:
+                raise KernelError(f"{found.name} disagrees with the torch rules, by {found.difference:.2g}")
+    except Exception as error:
+        if "out of memory" in str(error):
+            raise
+        _refused[name] = str(error) if isinstance(error, KernelError) else f"{type(error).__name__}: {error}"
+        return _refused[name]
+    _compared.add((name, group))
+    return None
+
+
+def admitted(device: "torch.device", group: Literal["games", "solvers"], fused: Fused) -> bool:
+    """Whether to use a group of kernels. If not, "triton" raises, and otherwise the first refusal warns."""
+    reason = obstacle(device, group)
+    if reason is not None:
+        _refuse(device, reason, fused)
+    return reason is None
+
+
+def attempt(device: "torch.device", fused: Fused, kernels: Callable[[], T]) -> T | None:
+    """`kernels()`, or None if the device has fallen back, as it does when a size that is new to it fails to build."""
+    if fused != "triton" and _name(device) in _refused:
+        return None
+    try:
+        return kernels()
+    except KernelError as error:
+        _refuse(device, str(error), fused)
+        _refused[_name(device)] = str(error)
+        return None
+
+
+def needs_rules(arrays: Iterable["torch.Tensor"]) -> bool:
+    """Whether torch is following these tensors, for gradients, `torch.func` or `torch.compile`."""
+    torch = sys.modules["torch"]
+    return (
+        torch.compiler.is_compiling()
+        or (torch.is_grad_enabled() and any(x.requires_grad for x in arrays))
+        or torch._C._are_functorch_transforms_active()
+        or torch.autograd.forward_ad._current_level >= 0
+    )
+
+
+def _name(device: "torch.device") -> str:
+    return f"{device.type}:{device.index or 0}" if device.type == "cuda" else device.type
+
+
+def _refuse(device: "torch.device", reason: str, fused: Fused) -> None:
+    if fused == "triton":
+        raise RuntimeError(f'fused="triton" cannot have its kernels on {device}: {reason}')
+    if _name(device) not in _warned:
+        _warned.add(_name(device))
+        message = (
+            f"{device} will run the torch rules in place of the Triton kernels, which is far slower: {reason}"
+        )
+        warnings.warn(f"{message}. `swarmenv doctor` says more.", RuntimeWarning, stacklevel=4)

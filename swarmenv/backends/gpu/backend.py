@@ -1,0 +1,160 @@
+"""The backend that runs on the Triton kernels."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import wraps
+from itertools import accumulate
+from typing import Any, TypeVar, cast
+
+import torch
+
+from swarmenv.arrays import Array
+from swarmenv.backends.base import Rollout
+from swarmenv.backends.device import TorchBackend
+from swarmenv.backends.gpu import draws, fields, payoffs, trajectories
+from swarmenv.backends.gpu.admission import Fused, attempt, needs_rules
+from swarmenv.backends.gpu.rowwise import RowKernel
+from swarmenv.backends.gpu.tracing import Traced, leaves
+from swarmenv.games import formation, hotspot, markov
+from swarmenv.sketch.probes import ProbeTables
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _or_rules(method: Method) -> Method:
+    """The torch backend's method of the same name stands in where this one cannot serve."""
+    rules = getattr(TorchBackend, method.__name__)
+
+    @wraps(method)
+    def either(self: "TritonBackend", *args: Any, **named: Any) -> Any:
+        found = self.attempt(lambda: method(self, *args, **named), (args, tuple(named.values())))
+        return rules(self, *args, **named) if found is None else found
+
+    return cast(Method, either)
+
+
+class TritonBackend(TorchBackend):
+    """Kernels for everything, in float32: the default on CUDA. Inputs that need gradients go through the rules."""
+
+    pairwise = False
+
+    def __init__(self, device: torch.device, fused: Fused = True) -> None:
+        super().__init__(device, fused=fused)
+        self._kept: dict[Hashable, Any] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from swarmenv.backends import (
+            make_backend,  # The process that loads this has to admit the kernels itself.
+        )
+
+        return make_backend, (self.device, self.dtype, self.fused)
+
+    def attempt(self, kernels: Callable[[], Any], inputs: Any) -> Any:
+        """`kernels()`, or None if these inputs have to go through the rules."""
+        given = leaves(inputs)
+        if any(isinstance(x, Traced) for x in given) or needs_rules(x for x in given if torch.is_tensor(x)):
+            return None
+        return attempt(self.device, self.fused, kernels)
+
+    def rowwise(self, function: Callable[..., Any], *arrays: Any) -> Any:
+        def kernel() -> Any:
+            forms = tuple((x.shape[1:], x.dtype, x.device) for x in leaves(arrays))
+            if any(dtype.is_floating_point and dtype != torch.float32 for _, dtype, _ in forms):
+                return None
+            return self._keep((function, forms), lambda: RowKernel(function, arrays))(*arrays)
+
+        found = self.attempt(kernel, arrays)
+        return function(*arrays) if found is None else found
+
+    @_or_rules
+    def key(self, seed: Array, episode: Array) -> Array:
+        return self.rowwise(super().key, self.integers(seed), self.integers(episode))
+
+    @_or_rules
+    def words(self, key: Array, first: int, count: int) -> Array:
+        return draws.words(self.integers(key), first, count, torch.int64)
+
+    @_or_rules
+    def uniform(self, key: Array, first: int, count: int) -> Array:
+        return draws.words(self.integers(key), first, count, torch.float32)
+
+    @_or_rules
+    def swarm(self, tables: ProbeTables, key: Array, stream: int, n: int) -> tuple[Array, Array]:
+        return draws.swarm(tables, self.integers(key), stream, n)
+
+    @_or_rules
+    def swarm_mean(self, tables: ProbeTables, key: Array, stream: int, n: int) -> Array:
+        return draws.swarm_mean(tables, self.integers(key), stream, n)
+
+    @_or_rules
+    def place(self, offsets: Array, jitter: Array, asset: Array, angle: Array | None = None) -> Array:
+        return draws.place(*self._reals(offsets, jitter, asset, angle))
+
+    @_or_rules
+    def outcome(self, *placed: Array) -> formation.Outcome:
+        return payoffs.outcome(*self._reals(*placed))
+
+    @_or_rules
+    def payoff_matrix(self, *placed: Array) -> Array:
+        return payoffs.matrix(*self._reals(*placed))
+
+    @_or_rules
+    def endurance_matrix(self, *placed: Array) -> Array:
+        return payoffs.matrix(*self._reals(*placed), efforts=2)
+
+    @_or_rules
+    def peak(self, terms: hotspot.Sources, side: int = hotspot.GRID) -> hotspot.Hotspot:
+        xy, score = fields.peaks(*self._reals(terms.xy, terms.weight[:, None]), self.scales(terms), side)
+        return hotspot.Hotspot(xy[:, 0], score[:, 0])
+
+    @_or_rules
+    def planes(self, groups: Sequence[Array], side: int, width: float) -> Array:
+        return fields.planes(*self._joined(groups), side, width)
+
+    @_or_rules
+    def image(self, groups: Sequence[Array], side: int, width: float, extra: Array | None = None) -> Array:
+        return fields.image(*self._joined(groups), side, width, extra, None)
+
+    @_or_rules
+    def lit_image(self, groups: Sequence[Array], weights: Sequence[Array], side: int, width: float) -> Array:
+        return fields.image(*self._joined(groups), side, width, None, torch.cat(self._reals(*weights), 1))
+
+    @_or_rules
+    def markov_step(
+        self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
+    ) -> tuple[Array, Array]:
+        return self._step(state, edge, policies, modes, policy, mode, twin=False)
+
+    @_or_rules
+    def markov_step_observed(self, *step: Array) -> tuple[Array, Array, Array]:
+        return self._step(*step, twin=True)
+
+    @_or_rules
+    def rollout(
+        self, state: Array, policy: Array, modes: Array, key: Array, rounds: int, edge: Array | None = None
+    ) -> Rollout:
+        weights = self._keep(("discounts", rounds), lambda: self.floats(markov.discounts(rounds)))
+        state, policy, modes, edge = self._reals(state, policy, modes, edge)
+        return trajectories.rollout(state, policy, modes, self.integers(key), weights, edge)
+
+    def scales(self, terms: hotspot.Sources) -> Array:
+        """The scales of a field's terms, on the device."""
+        return self._keep(("scales", terms.scale), lambda: self.floats(terms.scale))
+
+    def _step(self, *step: Array, twin: bool) -> Any:
+        return trajectories.step(
+            *self._reals(*step[:4]), self.integers(step[4]), self.integers(step[5]), twin
+        )  # type: ignore[call-arg]
+
+    def _joined(self, groups: Sequence[Array]) -> tuple[Array, Array]:
+        bounds = tuple(accumulate((group.shape[1] for group in groups), initial=0))
+        return torch.cat(self._reals(*groups), 1), self._keep(
+            ("bounds", bounds), lambda: self.integers(bounds)
+        )
+
+    def _reals(self, *arrays: Array | None) -> list[Any]:
+        return [None if x is None else self.floats(x) for x in arrays]
+
+    def _keep(self, name: Hashable, make: Callable[[], Any]) -> Any:
+        if name not in self._kept:
+            self._kept[name] = make()
+        return self._kept[name]

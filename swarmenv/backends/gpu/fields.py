@@ -1,0 +1,213 @@
+"""The raster and the hotspot. A field is summed in registers, a tile at a time, and written at most once."""
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from swarmenv.backends.gpu.payoffs import distance, unit_interval
+from swarmenv.backends.gpu.runtime import (
+    THREADS,
+    block_rows,
+    empty,
+    launch,
+    load_columns,
+    operand,
+    power_of_two,
+    store_columns,
+)
+from swarmenv.backends.gpu.tracing import traced
+from swarmenv.games import hotspot, raster
+
+_energy = traced(raster.energy, (), ())
+_quantize = traced(raster.quantize, ())
+_term = traced(hotspot.term, (), (), ())
+
+
+def tiling(side: int) -> tuple[int, dict[str, int]]:
+    """For images of that side: how many make a block, and a kernel's constants."""
+    tile = min(power_of_two(side), 64)
+    return max(1, 32**2 // tile**2), {"TILE": tile, "num_warps": 8 if tile == 64 else 4}
+
+
+def planes(points: Tensor, bounds: Tensor, side: int, width: float) -> Tensor:
+    """`raster.planes`. Channel k shows the points (B, n, 2) from `bounds[k]` to `bounds[k + 1]`."""
+    out = empty(points, len(points), len(bounds) - 1, side, side)
+    _draw(points, bounds, None, None, width, out.permute(0, 2, 3, 1))
+    return out
+
+
+def image(
+    points: Tensor, bounds: Tensor, side: int, width: float, extra: Tensor | None, heights: Tensor | None
+) -> Tensor:
+    """The same as bytes (B, side, side, channels), then `extra`. With `heights` (B, n), `matchup_view.channel`."""
+    out = empty(points, len(points), side, side, len(bounds) - (extra is None), dtype=torch.uint8)
+    _draw(points, bounds, heights, extra, width, out)
+    return out
+
+
+def peaks(
+    xy: Tensor, weights: Tensor, scales: Tensor, side: int, bases: Tensor | None = None
+) -> hotspot.Hotspot:
+    """The maximisers (B, F, 2) of F fields that weigh (B, F, K) the same terms, over `bases` (F, side, side)."""
+    (count, fields, _), terms = weights.shape, len(scales)
+    inputs = *operand(xy, count, terms, 2), *operand(weights, count, fields, terms), scales
+    bases = None if bases is None else bases.expand(fields, side, side).contiguous()
+    out = hotspot.Hotspot(empty(xy, count, fields, 2), empty(xy, count, fields))
+    launch(
+        _peaks, count, 1, *inputs, bases, fields, terms, side, *out, F=power_of_two(fields), CELLS=4 * THREADS
+    )
+    return out
+
+
+def _draw(
+    points: Tensor, bounds: Tensor, heights: Tensor | None, extra: Tensor | None, width: float, out: Tensor
+) -> None:
+    (count, side, _, channels), n = out.shape, points.shape[1]
+    inputs = (
+        *operand(points, count, n, 2),
+        *((None, 0) if heights is None else operand(heights, count, n)),
+        *((None, 0) if extra is None else operand(extra, count, side, side)),
+    )
+    block, constants = tiling(side)
+    sizes = bounds, channels, side, float(width), out, out.stride(0), out.stride(2), out.stride(3)
+    launch(
+        _raster, count, block, *inputs, *sizes, copies=channels, WHOLE=side <= constants["TILE"], **constants
+    )
+
+
+@triton.jit
+def _nearest(centre, side, width):
+    """The energy at the pixel that is nearest to a centre, along one axis."""
+    return _energy(tl.minimum(tl.maximum(tl.floor(centre + 0.5), 0.0), side - 1.0) - centre, width)
+
+
+@triton.jit
+def least_energy(points, live, first, last, side, width, BLOCK: tl.constexpr):
+    """The least energy of any pixel and point: the factor that `raster.channel` takes out against underflow."""
+    least = tl.full((BLOCK, 1, 1), float("inf"), tl.float32)
+    for k in range(first, last):
+        x, y = load_columns(points + 2 * k, live, 2)
+        least = tl.minimum(
+            least, _nearest(x * (side - 1), side, width) + _nearest(y * (side - 1), side, width)
+        )
+    return least
+
+
+@triton.jit
+def pixels(tile, side, TILE: tl.constexpr):
+    """The rows (1, TILE, 1) and columns (1, 1, TILE) of a tile, and which of its pixels are in the image."""
+    across = (side + TILE - 1) // TILE
+    down = tl.arange(0, TILE)[None, :, None] + tile // across * TILE
+    right = tl.arange(0, TILE)[None, None, :] + tile % across * TILE
+    return down, right, (down < side) & (right < side)
+
+
+@triton.jit
+def light(points, heights, least, live, first, last, down, right, side, width):
+    """The sum of Gaussians on a tile. They are as high as `heights`, or else such that the highest pixel gets 1."""
+    total = tl.full((live.shape[0], down.shape[1], right.shape[2]), 0.0, tl.float32)
+    for k in range(first, last):
+        x, y = load_columns(points + 2 * k, live, 2)
+        x, y = x * (side - 1), y * (side - 1)
+        across, along = _energy(right - x, width), _energy(down - y, width)
+        if heights is None:
+            near_x, near_y = _nearest(x, side, width), _nearest(y, side, width)
+            total += tl.exp((least - (near_x + near_y)) + (near_y - along)) * tl.exp(near_x - across)
+        else:
+            total += tl.load(heights + k, live, 0.0) * tl.exp(-along) * tl.exp(-across)
+    return total
+
+
+@triton.jit
+def _top(values, inside):
+    return tl.max(tl.max(tl.where(inside, values, 0.0), 1), 1)[:, None, None]
+
+
+@triton.jit
+def brightest(points, least, live, first, last, side, width, TILE: tl.constexpr):
+    """The maximum of `light` over the whole image."""
+    top, across = tl.full(live.shape, 0.0, tl.float32), (side + TILE - 1) // TILE
+    for tile in range(across * across):
+        down, right, inside = pixels(tile, side, TILE)
+        top = tl.maximum(
+            top, _top(light(points, None, least, live, first, last, down, right, side, width), inside)
+        )
+    return top
+
+
+@triton.jit(do_not_specialize=["rows", "channels", "side"])
+def _raster(
+    rows, points, points_step, heights, heights_step, extra, extra_step, bounds, channels, side, width,
+    out, out_step, pixel_step, channel_step, BLOCK: tl.constexpr, TILE: tl.constexpr, WHOLE: tl.constexpr,
+):  # fmt: skip
+    # An image's channels are neighbouring programs, so that their bytes meet in the cache.
+    channel = tl.program_id(0) % channels
+    row, live = block_rows(tl.program_id(0) // channels, rows, BLOCK)
+    row, live, across = row[:, None, None], live[:, None, None], (side + TILE - 1) // TILE
+    out += row * out_step + channel.to(tl.int64) * channel_step
+    points += row * points_step
+    if extra is not None:  # noqa: SIM102 (only the outer test is settled at compile time)
+        if channel == channels - 1:
+            for tile in range(across * across):
+                down, right, inside = pixels(tile, side, TILE)
+                given = tl.load(extra + row * extra_step + (down * side + right), live & inside, 0)
+                tl.store(out + (down * side + right) * pixel_step, given, live & inside)
+            return
+
+    first, last = tl.load(bounds + channel), tl.load(bounds + channel + 1)
+    if heights is None:
+        least = least_energy(points, live, first, last, side, width, BLOCK)
+        if not WHOLE:
+            top = brightest(points, least, live, first, last, side, width, TILE)
+    for tile in range(across * across):
+        down, right, inside = pixels(tile, side, TILE)
+        if heights is None:
+            values = light(points, None, least, live, first, last, down, right, side, width)
+            values *= 1.0 / (_top(values, inside) if WHOLE else top)
+        else:
+            values = light(
+                points, heights + row * heights_step, None, live, first, last, down, right, side, width
+            )
+        values = unit_interval(values)
+        place = out + (down * side + right) * pixel_step
+        tl.store(place, _quantize(values) if out.dtype.element_ty == tl.uint8 else values, live & inside)
+
+
+@triton.jit
+def cell_xy(cell, side):
+    """The point of the unit square that a cell of the grid stands for."""
+    return (cell % side) / (side - 1.0), (cell // side) / (side - 1.0)
+
+
+@triton.jit(do_not_specialize=["rows", "fields", "terms", "side"])
+def _peaks(
+    rows, xy, xy_step, weights, weights_step, scales, bases, fields, terms, side, out, scores,
+    BLOCK: tl.constexpr, F: tl.constexpr, CELLS: tl.constexpr,
+):  # fmt: skip
+    row, live = block_rows(tl.program_id(0), rows, BLOCK)
+    field = tl.arange(0, F)[None, :]
+    wanted = live[:, None] & (field < fields)
+    xy += row[:, None, None] * xy_step
+    weights += (row[:, None] * weights_step + field * terms)[:, :, None]
+    best, where = (
+        tl.full((BLOCK, F, CELLS), -float("inf"), tl.float32),
+        tl.full((BLOCK, F, CELLS), 0, tl.int32),
+    )
+    for start in range(0, side * side, CELLS):
+        cell = tl.arange(0, CELLS)[None, None, :] + start
+        point, inside = cell_xy(cell, side), cell < side * side
+        total = tl.full((BLOCK, F, CELLS), 0.0, tl.float32)
+        for k in range(terms):
+            apart = distance(load_columns(xy + 2 * k, live[:, None, None], 2), point)
+            total += _term(tl.load(weights + k, wanted[:, :, None], 0.0), apart, tl.load(scales + k))
+        if bases is not None:
+            total += tl.load(
+                bases + field[:, :, None] * side * side + cell, inside & (field < fields)[:, :, None], 0.0
+            )
+        higher = inside & (total > best)
+        best, where = tl.where(higher, total, best), tl.where(higher, cell, where)
+    score = tl.max(best, 2)
+    first = tl.min(tl.where(best == score[:, :, None], where, side * side), 2)
+    store_columns(out + (row[:, None] * fields + field) * 2, cell_xy(first, side), wanted, 2)
+    tl.store(scores + row[:, None] * fields + field, score, wanted)

@@ -1,0 +1,124 @@
+"""What all the kernels share: operands, block sizes and the launch.
+
+The kernels keep three rules that the interpreter cannot check. A row number is an int64 before it is multiplied
+by anything. Every load and store of a block is masked. Each output entry is written by one program, and no
+program reads an output, so there is nothing to race for.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from swarmenv.backends.gpu.admission import KernelError
+
+INTERPRETED = bool(triton.knobs.runtime.interpret)
+THREADS = 128
+"""Of a program, at Triton's default of four warps."""
+widen_blocks = INTERPRETED
+"""The interpreter's cost is by the program, so there one program takes many blocks' rows."""
+
+power_of_two = triton.next_power_of_2
+
+
+class Launch(NamedTuple):
+    """A call of a kernel."""
+
+    kernel: Any
+    programs: int
+    arguments: tuple[Any, ...]
+    constants: dict[str, Any]
+
+
+_stand_in: ContextVar[Callable[[Launch], None] | None] = ContextVar("stand_in", default=None)
+
+
+def launch(kernel: Any, rows: int, block: int, *arguments: Any, copies: int = 1, **constants: Any) -> None:
+    """Run `kernel(rows, *arguments, BLOCK=block, **constants)`, with `copies` programs for each block of rows."""
+    if rows == 0:
+        return
+    if widen_blocks:
+        block = min(64 * block, power_of_two(rows))
+    call = Launch(
+        kernel,
+        triton.cdiv(rows, block) * copies,
+        (rows, *arguments),
+        {"BLOCK": block, "enable_fp_fusion": True, **constants},
+    )
+    (_stand_in.get() or execute)(call)
+
+
+def execute(call: Launch) -> None:
+    """Hand a launch to Triton, which builds the kernel if it has to. This does not wait for the device."""
+    tensors = [x for x in call.arguments if isinstance(x, Tensor)]
+    if any(x.untyped_storage().device.type == "meta" for x in tensors):
+        raise KernelError("the tensors have no memory")
+    try:
+        # Masked lanes may divide by zero, which only the interpreter would mention.
+        with (
+            warnings.catch_warnings(action="ignore") if INTERPRETED else torch.cuda.device(tensors[0].device)
+        ):
+            call.kernel[(call.programs,)](*call.arguments, **call.constants)
+    except Exception as error:
+        if isinstance(error, MemoryError) or "out of memory" in str(error):
+            raise
+        reason = (str(error).strip().splitlines() or [""])[-1]
+        raise KernelError(f"Triton cannot build or run them ({type(error).__name__}: {reason})") from error
+
+
+@contextmanager
+def diverted(stand_in: Callable[[Launch], None]) -> Iterator[None]:
+    """Give this thread's launches to `stand_in`, in place of `execute`."""
+    token = _stand_in.set(stand_in)
+    try:
+        yield
+    finally:
+        _stand_in.reset(token)
+
+
+def operand(x: Tensor, *shape: int) -> tuple[Tensor, int]:
+    """`x` broadcast to `shape` with each row dense, and the distance between rows.
+
+    Kernels do not check bounds, so every input passes through here. Most need no copy.
+    """
+    try:
+        x = x.expand(shape)
+    except RuntimeError:
+        raise ValueError(f"expected an array of shape {shape}, not {tuple(x.shape)}") from None
+    if not x[:1].is_contiguous():
+        x = x.contiguous()
+    return x, x.stride(0)
+
+
+def empty(like: Tensor, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
+    """Room for a result, on the device of `like`."""
+    return torch.empty(shape, dtype=dtype, device=like.device)
+
+
+@triton.jit
+def block_rows(program, rows, BLOCK: tl.constexpr):
+    """The row numbers of a program's block, and which of them exist."""
+    row = program.to(tl.int64) * BLOCK + tl.arange(0, BLOCK)
+    return row, row < rows
+
+
+@triton.jit
+def load_columns(pointer, mask, COUNT: tl.constexpr):
+    """A tuple of the COUNT entries that start at each pointer."""
+    values = ()
+    for k in tl.static_range(COUNT):
+        values = values + (tl.load(pointer + k, mask, 0),)  # noqa: RUF005
+    return values
+
+
+@triton.jit
+def store_columns(pointer, values, mask, COUNT: tl.constexpr):
+    """The reverse of `load_columns`."""
+    for k in tl.static_range(COUNT):
+        tl.store(pointer + k, values[k], mask)
