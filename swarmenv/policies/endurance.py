@@ -46,7 +46,7 @@ def ranked(turn: Turn, role: str) -> Array:
 def best_reply(turn: Turn, role: str, other: Array | None = None) -> Array:
     """The best move against the other's strategy or, if that is unknown, its last move, with minimax play after."""
     game: Any = turn.game
-    stage = game.stage(turn.state)
+    stage = game.stage(turn.state, rounds=int(turn.rounds_left.max()))
     if other is None:
         other = one_hot(turn.state.stance[:, 1 - AGENTS.index(role)], MOVES, stage)
     return best((row_payoffs if role == "defender" else col_payoffs)(stage, other), role)

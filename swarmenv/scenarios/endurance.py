@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from swarmenv import hashing, solvers
-from swarmenv.arrays import Array, arange, cast, columns, copy, like, namespace, pick
+from swarmenv.arrays import Array, arange, cast, columns, copy, like, namespace, on_host, pick
 from swarmenv.backends.base import Backend
 from swarmenv.games import endurance, endurance_view
 from swarmenv.games.endurance import FORMATIONS, MAX_ROUNDS, MAX_STAKE, MAX_STOCK, MOVES
@@ -160,9 +160,15 @@ class EnduranceGame(Game):
     def value(self, state: EnduranceState, rewards: Array) -> Array:
         return rewards.sum(-1) / self.total_stake(state)
 
-    def values(self, state: EnduranceState) -> list[Array]:
-        """`solvers.stocks.values` for the rest of these games. On a GPU this waits for the device."""
-        rounds, most = max(int((state.rounds - state.round).max()), 0), int(state.stocks.max())
+    def values(self, state: EnduranceState, rounds: int = 1) -> list[Array]:
+        """`solvers.stocks.values` for the rest of these games.
+
+        A state on a GPU is not read, so `rounds` must be given if more than `max_cycles` are left.
+        """
+        if on_host(state.round):
+            rounds, most = max(int((state.rounds - state.round).max()), 0), int(state.stocks.max())
+        else:
+            rounds, most = max(rounds, self.options.max_cycles), MAX_STOCK
 
         def compute() -> list[Array]:
             index = (state.rounds[:, None] - 1 - arange(rounds, state.round)).clip(0)
@@ -175,10 +181,10 @@ class EnduranceGame(Game):
 
         return self._values.get((state.payoffs, state.schedule, state.rounds), compute, serves)
 
-    def stage(self, state: EnduranceState, following: Array | None = None) -> Array:
+    def stage(self, state: EnduranceState, following: Array | None = None, rounds: int = 1) -> Array:
         """This round's game (B, 8, 8) in the unit of value: its reward plus the minimax value of the rest.
 
-        With `following`, (B, S, S) by both stocks, those returns stand for the rest.
+        With `following`, (B, S, S) by both stocks, those returns stand for the rest. `rounds` is for `values`.
         """
         xp, left = namespace(state.key), state.rounds - state.round
         reward = (self.stake(state) * (left > 0))[:, None, None] * self.rewards(state)
@@ -186,16 +192,15 @@ class EnduranceGame(Game):
         if following is not None:
             games = induction.stage(reward, following, *stocks)[:, 0, 0]
         else:
-            layers, later, games = self.values(state), (left - 1).clip(0), 0.0 * reward
-            for n in xp.unique(later).tolist():
+            layers, later, games = self.values(state, rounds), (left - 1).clip(0), 0.0 * reward
+            for n in xp.unique(later).tolist() if on_host(later) else range(len(layers)):
                 games = xp.where(
                     (later == n)[:, None, None], induction.stage(reward, layers[n], *stocks)[:, 0, 0], games
                 )
         return games / self.total_stake(state)[:, None, None]
 
     def solve(self, state: EnduranceState, rounds: int = 1) -> solvers.Solution:
-        """The state itself says how many rounds are left."""
-        return self.settled(state, self.stage(state))
+        return self.settled(state, self.stage(state, rounds=rounds))
 
     def settled(self, state: EnduranceState, games: Array) -> solvers.Solution:
         """The equilibrium of stage games, with no weight on a full effort that a side cannot make."""

@@ -4,12 +4,12 @@ Each state is a matrix game of this round's reward plus the value of what follow
 PNAS 39(10), 1953, with a finite horizon.
 """
 
-from swarmenv.arrays import Array, arange, namespace
+from swarmenv.arrays import Array, arange, namespace, on_host
 from swarmenv.games import endurance
 from swarmenv.solvers.simplex import exact
 
-_GAMES = 2**15
-"""Stage games that are held in memory at once on the host."""
+_HOST_GAMES, _DEVICE_GAMES = 2**15, 2**19
+"""Stage games that are held in memory at once."""
 
 
 def stage(reward: Array, following: Array, defender_stock: Array, attacker_stock: Array) -> Array:
@@ -35,7 +35,9 @@ def values(reward: Array, stakes: Array, most: int) -> list[Array]:
         most: the largest stock. S is one more than the smaller of this and n.
     """
     xp = namespace(reward)
-    size = max(1, _GAMES // (most + 1) ** 2) if xp.__name__ == "numpy" else 2**22 // (most + 1) ** 2
+    size = max(
+        1, (_HOST_GAMES if on_host(reward) else _DEVICE_GAMES) // (min(most, stakes.shape[1]) + 1) ** 2
+    )
     if len(reward) > size:
         parts = [
             values(reward[b : b + size], stakes[b : b + size], most) for b in range(0, len(reward), size)
