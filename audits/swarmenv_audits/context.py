@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 from swarmenv.arrays import Array
-from swarmenv.batch import open_game, stream
+from swarmenv.backends import Fused
+from swarmenv.batch import memory, open_game, stream
 from swarmenv.scenarios import FormationGame, MarkovGame
 from swarmenv.sketch import Sketch
 from swarmenv_audits.checkpoint import Checkpoint, Stage, code_digest
@@ -26,10 +27,10 @@ class Setup(NamedTuple):
     scale: Scale
     sketch: Sketch
     device: str = "cpu"
-    fused: bool = True
-    """Whether the CPU runs the kernels. Otherwise it takes the torch path, as other devices do."""
-    budget: int = stream.MEMORY_BUDGET
-    """Bytes for a chunk. Results do not depend on it."""
+    fused: Fused = True
+    """Whether the device runs its kernels or the torch path; "triton" insists on Triton's."""
+    budget: int | None = None
+    """Bytes for a chunk; by default, what the device has room for. Results do not depend on it."""
 
     @property
     def prior_digest(self) -> str:
@@ -51,6 +52,8 @@ class Context:
         self.earlier = earlier or {}
         self.path = None if folder is None else folder / setup.checkpoint_name(name)
         self.checkpoint = on_first_rank(self._restore)
+        # All ranks must cut the seeds alike.
+        self.budget = setup.budget or on_first_rank(lambda: memory.budget(setup.device))
         self._clock, self._saved = time.monotonic(), -math.inf
 
     def formation(self, n: int = 6, **options: Any) -> FormationGame:
@@ -62,18 +65,28 @@ class Context:
         return cast(MarkovGame, self._game("Markov-v0", **options))
 
     def chunk(self, row_bytes: int, most: int = 2**16) -> int:
-        """How many rows of that size to work on at once."""
-        return stream.chunk_size(row_bytes, self.setup.budget, most)
+        """How many rows of that size to work on at once. `most` holds in the CPU kernels, which gain no more."""
+        in_numba = self.setup.device == "cpu" and self.setup.fused is True
+        return stream.chunk_size(row_bytes, self.budget, most if in_numba else stream.MOST_ROWS)
 
     def total(
         self, stage: str, measure: Callable[[range], Mapping[str, Array]], seeds: range, chunk: int
     ) -> stream.Totals:
         """`stream.run`, a chunk for each rank at a time. `stage` must be unique within the audit."""
         done, totals = self.checkpoint.stages.get(stage, Stage(0, {}))
+        fitting, latest = chunk, None
+
+        def noted(part: range) -> Mapping[str, Array]:
+            nonlocal fitting, latest
+            if part.start == latest:  # Memory ran out, and this is the first half again.
+                fitting = len(part)
+            latest = part.start
+            return measure(part)
+
         with tracking(f"{self.name}, {stage}", done, len(seeds)) as report:
             while done < len(seeds):
                 part = seeds[done : done + chunk * stream.world()[1]]
-                done, totals = done + len(part), stream.merge(totals, stream.run(measure, part, chunk))
+                done, totals = done + len(part), stream.merge(totals, stream.run(noted, part, fitting))
                 self.checkpoint.stages[stage] = Stage(done, totals)
                 if time.monotonic() - self._saved >= SAVE_SECONDS:
                     self.save()
@@ -96,8 +109,8 @@ class Context:
     def _restore(self) -> Checkpoint:
         identity = f"{tuple(self.scale)} {self.setup.device.split(':')[0]} {code_digest()}"
         if self.path is not None and self.path.exists():
-            found = Checkpoint.load(self.path)
-            if found.identity == identity:
+            found = Checkpoint.load(self.path).resumable(identity)
+            if found is not None:
                 say(f"{self.name}: resuming after {found.seconds:.0f} s of earlier work")
                 return found
             say(f"{self.name}: starting again, as its checkpoint comes from other code or another device")

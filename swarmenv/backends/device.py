@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import torch
@@ -70,7 +70,11 @@ class TorchBackend(Backend):
         return self._tensor(values, torch.int64)
 
     def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        return vars(self).setdefault("_compiled", cache(compiled))(function) if self.compile else function
+        return (
+            vars(self).setdefault("_compiled", lru_cache(16)(compiled))(function)
+            if self.compile
+            else function
+        )
 
     def tables(self, sketch: Sketch) -> ProbeTables:
         host = super().tables(sketch)

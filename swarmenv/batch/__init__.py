@@ -2,6 +2,7 @@
 
 from typing import Unpack
 
+from swarmenv.backends import Backend as Backend
 from swarmenv.backends import Device, Fused, Precision, make_backend
 from swarmenv.batch.env import TensorEnv
 from swarmenv.extras import require

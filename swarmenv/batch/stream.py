@@ -1,5 +1,6 @@
 """Runs over more scenarios than fit in memory, in one process or across the ranks of `torchrun`."""
 
+import gc
 import math
 import os
 import sys
@@ -11,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import Array, cast, namespace, to_numpy, widest
+from swarmenv.batch import memory
 from swarmenv.checks import check_int
 
-MEMORY_BUDGET = 256 * 2**20
-"""Bytes that a chunk's arrays may take."""
+MEMORY_BUDGET = memory.CPU_BUDGET
+"""Bytes that a chunk's arrays may take, on a CPU."""
+MOST_ROWS = 2**24
+"""In a chunk of the torch path or a GPU, whose cost is by the launch."""
 
 
 @dataclass(frozen=True)
@@ -85,14 +89,23 @@ def run(
 
     Inside `distributed`, each rank takes its share of the seeds and every rank gets the totals of all, so all
     ranks must make the same calls. `progress` is told the size of each chunk that this rank finishes.
+
+    A chunk that runs out of memory is measured again in halves, and later chunks keep the smaller size. So
+    `measure` must not keep anything from a call that fails.
     """
     chunk = check_int("chunk", chunk, 1, 2**31)
     rank, ranks = world()
     share = seeds[len(seeds) * rank // ranks : len(seeds) * (rank + 1) // ranks]
     totals: Totals = {}
-    for start in range(0, len(share), chunk):
-        part = share[start : start + chunk]
-        totals = merge(totals, {name: Moments.of(values) for name, values in measure(part).items()})
+    while len(share):
+        part = share[:chunk]
+        found = _fitting(measure, part)
+        if found is None:
+            gc.collect()  # The failed call's arrays hang in its traceback.
+            memory.release()
+            chunk = (len(part) + 1) // 2
+            continue
+        share, totals = share[chunk:], merge(totals, found)
         if progress is not None:
             progress(len(part))
     if ranks == 1:
@@ -103,6 +116,19 @@ def run(
     for one in gathered:
         totals = merge(totals, one)
     return totals
+
+
+def _fitting(measure: Callable[[range], Mapping[str, Array]], seeds: range) -> Totals | None:
+    """The totals of one chunk, or None if memory runs out and the chunk can still be halved."""
+    try:
+        return {name: Moments.of(values) for name, values in measure(seeds).items()}
+    except Exception as error:
+        if not memory.exhausted(error):
+            raise
+        if len(seeds) == 1:
+            error.add_note("Memory ran out on a chunk of one row, so halving cannot help.")
+            raise
+        return None
 
 
 def world() -> tuple[int, int]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import wraps
 from itertools import accumulate
 from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import torch
 
@@ -40,6 +41,7 @@ class TritonBackend(TorchBackend):
     def __init__(self, device: torch.device, fused: Fused = True) -> None:
         super().__init__(device, fused=fused)
         self._kept: dict[Hashable, Any] = {}
+        self._traces: WeakKeyDictionary[Any, dict[Hashable, RowKernel]] = WeakKeyDictionary()
 
     def __reduce__(self) -> tuple[Any, ...]:
         from swarmenv.backends import (
@@ -60,7 +62,11 @@ class TritonBackend(TorchBackend):
             forms = tuple((x.shape[1:], x.dtype, x.device) for x in leaves(arrays))
             if any(dtype.is_floating_point and dtype != torch.float32 for _, dtype, _ in forms):
                 return None
-            return self._keep((function, forms), lambda: RowKernel(function, arrays))(*arrays)
+            # A method's trace holds its object's constants, and goes when that does.
+            traces = self._traces.setdefault(getattr(function, "__self__", function), {})
+            if (function.__name__, forms) not in traces:
+                traces[function.__name__, forms] = RowKernel(function, arrays)
+            return traces[function.__name__, forms](*arrays)
 
         found = self.attempt(kernel, arrays)
         return function(*arrays) if found is None else found
