@@ -39,13 +39,20 @@ def evaluate(
     bandwidth: float | None = None,
     max_cycles: int | None = None,
     defender_action: Annotated[str | None, typer.Option(help="formation or screen.")] = None,
+    clock: Annotated[bool, typer.Option(help="Markov: show the rounds left and the security shift.")] = False,
+    solved: Annotated[
+        int | None,
+        typer.Option(
+            help="Games of many rounds: the first scenarios that get a worst case. Default: a quick few."
+        ),
+    ] = None,
     search: Annotated[
-        bool, typer.Option(help="Markov: also bound the worst case by best-response search.")
+        bool, typer.Option(help="Markov: bound the other scenarios' worst case by best-response search.")
     ] = False,
     device: DeviceOption = "cpu",
     as_json: JsonFlag = False,
 ) -> None:
-    """Score policies: mean value with a 95% interval, exact exploitability, survival. Runs under torchrun too."""
+    """Score policies: mean value with a 95% interval, worst case, exploitability, survival. Runs under torchrun too."""
     given = {
         "sketch": sketch,
         "preset": preset,
@@ -56,6 +63,7 @@ def evaluate(
         "bandwidth": bandwidth,
         "max_cycles": max_cycles,
         "defender_action": defender_action,
+        "clock": clock or None,
     }
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     roles = [role] if role else ["defender"] if policy or opponent != "uniform" else ["defender", "attacker"]
@@ -74,6 +82,7 @@ def evaluate(
                 name,
                 opponent,
                 role=side,
+                solved=solved,
                 progress=lambda rows: bar.advance(task, rows),
                 **run,
                 **options,
@@ -97,28 +106,37 @@ def _jobs(
 
 
 def _print(results: list[Evaluation]) -> None:
+    """A table with a column for each figure that any of the results has."""
     first = results[0]
-    header = ["policy", "value" if first.survival is None else "V", "95% interval"]
-    rows = [
-        [r.policy + " *" * r.sees_matrix, _mean(r.value), f"{r.value.low:.4f} to {r.value.high:.4f}"]
-        for r in results
+    bounded = " ≤" * any(r.security and not r.solved for r in results)
+    columns = {
+        "policy": [r.policy + " *" * r.sees_matrix for r in results],
+        "value": [_mean(r.value) for r in results],
+        "95% interval": [f"{r.value.low:z.4f} to {r.value.high:z.4f}" for r in results],
+        f"worst case{bounded}": [_mean(r.security) for r in results],
+        "exploitability": [_mean(r.exploitability) for r in results],
+        "survival": [f"{r.survival.mean:.1%}" if r.survival else "-" for r in results],
+        **{key: [f"{r.final_state[key]:.3f}" if r.final_state else "-" for r in results] for key in "GME"},
+    }
+    columns = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+    notes = [
+        "* sees the payoff matrix." * any(r.sees_matrix for r in results),
+        *dict.fromkeys(map(_basis, results)),
+        "G, M, E: final data, model and entropy; --json has all 11." * ("G" in columns),
     ]
-    notes = ["* sees the payoff matrix."] if any(result.sees_matrix for result in results) else []
-    if first.survival is None:
-        header += ["worst case", "exploitability"]
-        rows = [
-            [*row, _mean(r.security), _mean(r.exploitability)] for row, r in zip(rows, results, strict=True)
-        ]
-    else:
-        header += ["worst case ≤"] * (first.security is not None) + ["survival", *"GME"]
-        for row, r in zip(rows, results, strict=True):
-            assert r.survival and r.final_state
-            row += [_mean(r.security)] * (r.security is not None)
-            row += [f"{r.survival.mean:.1%}", *(f"{r.final_state[symbol]:.3f}" for symbol in "GME")]
-        notes.append("G, M, E: final data, model and entropy; --json has all 11.")
     title = f"{first.env_id}, {first.role} against {first.opponent}, {first.episodes:,} scenarios"
-    print_table(title, header, rows, " ".join(notes))
+    print_table(title, list(columns), zip(*columns.values(), strict=True), " ".join(filter(None, notes)))
+
+
+def _basis(result: Evaluation) -> str:
+    """How a worst case was found, and over how many scenarios."""
+    if not result.solved:
+        return "Worst case: an upper bound, by search." * bool(result.security)
+    if result.solved == result.episodes:
+        return f"Worst case and exploitability: {result.method}, over all {result.solved:,} scenarios."
+    few = f"{result.method}, over the first {result.solved:,} of the scenarios (--solved)."
+    return f"Worst case and exploitability: {few}"
 
 
 def _mean(estimate: Estimate | None) -> str:
-    return "-" if estimate is None else f"{estimate.mean:.4f}"
+    return "-" if estimate is None else f"{estimate.mean:z.4f}"

@@ -1,28 +1,60 @@
 """The Markov game's scores."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 from swarmenv import policies
-from swarmenv.arrays import Array
+from swarmenv.arrays import Array, namespace
+from swarmenv.batch import stream
 from swarmenv.batch.env import ArrayEnv
+from swarmenv.evaluation.markov_response import exact_worst_case, played_worst_case
+from swarmenv.evaluation.markov_target import Target
 from swarmenv.evaluation.trial import Scores, Trial
 from swarmenv.games import markov
-from swarmenv.policies import Player
+from swarmenv.policies import Player, Turn
 from swarmenv.policies.baseline import BEST_RESPONSE
+from swarmenv.scenarios.options import AGENTS
+from swarmenv.solvers import minimax
+from swarmenv.solvers.branching import HORIZON, slices
+from swarmenv.solvers.induction import MAX_ROUNDS
+
+SOLVED = 8
+"""The scenarios that get a worst case by default: fewer beyond 24 rounds, and more where the tree is small."""
+
+_ROUND_BYTES = 2**18
+"""What the search for a scenario's worst case keeps of each round."""
 
 
 def score(trial: Trial) -> Scores:
-    """V, survival and the last state from sampled moves; with `search`, a bound on the worst case."""
-    other = policies.other_role(trial.role)
+    """V, survival and the last state from sampled moves; in the first scenarios, the worst case too.
+
+    With `search`, the other scenarios add the search's bound to `security`.
+    """
+    rounds, other = trial.game.options.max_cycles, policies.other_role(trial.role)
+    first = trial.first(_default(rounds))[: 0 if trial.players[trial.role].remembers else None]
+    searcher = {**trial.players, other: Player(BEST_RESPONSE, other, trial.game)}
 
     def measure(seeds: range) -> dict[str, Array]:
         found = _played(trial.started(seeds), trial.players, trial.role)
-        if trial.search:
-            searched = {**trial.players, other: Player(BEST_RESPONSE, other, trial.game)}
-            found["security"] = _played(trial.started(seeds), searched, trial.role)["value"]
+        if trial.search and (rest := seeds[max(first.stop - seeds.start, 0) :]):
+            found["security"] = _played(trial.started(rest), searcher, trial.role)["value"]
         return found
 
-    totals = trial.total(measure, trial.seeds)
+    fits = any(player.name == "minimax" for player in trial.players.values()) * min(rounds, minimax.DEPTH)
+    totals = trial.total(measure, trial.seeds, trial.row_bytes + fits * minimax.ROW_BYTES)
     final = totals.pop("final_state").mean.tolist()
-    return Scores(totals, {"final_state": dict(zip(markov.STATE_SYMBOLS, final, strict=True))})
+    fields: dict[str, Any] = {"final_state": dict(zip(markov.STATE_SYMBOLS, final, strict=True))}
+    if first:
+        totals = stream.merge(totals, trial.total(partial(_solved, trial), first, counted=False))
+        fields |= {"solved": len(first), "method": "exact" if rounds <= MAX_ROUNDS else "fitted"}
+    return Scores(totals, fields)
+
+
+def _default(rounds: int) -> int:
+    if rounds <= MAX_ROUNDS:
+        return max(SOLVED, 2**17 // 36 ** (rounds - 1))
+    return max(1, SOLVED * 24 // max(rounds, 24))
 
 
 def _played(env: ArrayEnv, players: dict[str, Player], role: str) -> dict[str, Array]:
@@ -34,3 +66,42 @@ def _played(env: ArrayEnv, players: dict[str, Player], role: str) -> dict[str, A
         turn = env.turn()
         value, survived = value + sign * weight * utility, survived & markov.alive(turn.state.coordinates)
     return {"value": value, "survival": survived, "final_state": turn.state.coordinates}
+
+
+def _solved(trial: Trial, seeds: range) -> dict[str, Array]:
+    rounds = trial.game.options.max_cycles
+    size = stream.chunk_size(_ROUND_BYTES * min(rounds, HORIZON), most=16 if rounds > 2 else 1024)
+    parts = [_worst_cases(trial, trial.started(seeds[part]).turn()) for part in slices(len(seeds), size)]
+    return {name: namespace(x).concatenate([part[name] for part in parts]) for name, x in parts[0].items()}
+
+
+def _worst_cases(trial: Trial, start: Turn) -> dict[str, Array]:
+    """No policy secures more than the game's value, so that caps what a response was found to concede."""
+    xp, value, other = (
+        namespace(start.state.key),
+        trial.sign * start.solution.value,
+        policies.other_role(trial.role),
+    )
+    security = xp.minimum(_worst_case(trial, start, trial.role), value)
+    found = {"security": security, "exploitability": value - security}
+    if not trial.players[other].remembers:
+        found["nash_conv"] = value - security + (-value - _worst_case(trial, start, other)).clip(0)
+    return found
+
+
+def _worst_case(trial: Trial, start: Turn, role: str) -> Array:
+    other, chunk = policies.other_role(role), stream.chunk_size(trial.row_bytes)
+    target = Target(start, role, _policy(trial.players, role), min(chunk, trial.chunk or chunk))
+    if target.rounds <= MAX_ROUNDS:
+        return exact_worst_case(target)
+    rivals = [] if trial.players[other].remembers else [trial.players]
+    if trial.search:
+        rivals.append({**trial.players, other: Player(BEST_RESPONSE, other, trial.game)})
+    return played_worst_case(target, [partial(target.ask, _policy(players, other)) for players in rivals])
+
+
+def _policy(players: dict[str, Player], role: str) -> Callable[[Turn], Array]:
+    """A side as a function of the turn. A best responder stays one to the side that it was seated against."""
+    if players[role].responds and not players[policies.other_role(role)].remembers:
+        return lambda turn: policies.strategies(turn, *(players[side] for side in AGENTS))[AGENTS.index(role)]
+    return players[role].strategy

@@ -14,14 +14,20 @@ NAMES = ("qre", "lookahead", BEST_RESPONSE, "minimax")
 
 def baselines(game: Game, role: str) -> dict[str, Baseline]:
     """Those that can take the role."""
-    found = blind(game, role) | {
+    return blind(game, role) | {
         "qre": QRE,
         "lookahead": Baseline(equilibrium, True),
         BEST_RESPONSE: Baseline(searched_move, True),
+        "minimax": Baseline(planned_move, True, slow=True),
     }
-    if game.options.max_cycles <= MAX_ROUNDS:
-        found["minimax"] = Baseline(minimax, True, slow=True)
-    return found
+
+
+def planned_move(turn: Turn, role: str) -> Array:
+    """The minimax strategy: from the whole tree in episodes of up to four rounds, and from a fit in longer ones."""
+    game: Any = turn.game
+    if (turn.round + turn.rounds_left).min() <= MAX_ROUNDS:
+        return minimax(turn, role)
+    return game.strategies(turn.state, turn.rounds_left)[role == "attacker"]
 
 
 def searched_move(turn: Turn, role: str, other: Array | None = None) -> Array:

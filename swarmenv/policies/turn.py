@@ -44,7 +44,7 @@ class Turn:
 
     def observation(self, view: Game) -> Any:
         """The states as a game with the same rules, in any observation mode, shows them."""
-        return view.observe(self.state)
+        return view.observe(view.clocked(self.state, self.round, self.round + self.rounds_left))
 
     def noise(self, role: str, second: bool = False) -> Array:
         """The uniform numbers (B,) from which a role samples this round's move. A screen needs a second set."""

@@ -33,6 +33,8 @@ class Preset(NamedTuple):
     cycles: int
     most_cycles: int = MAX_CYCLES
     defender_actions: tuple[str, ...] = ("formation",)
+    clock: bool = False
+    """Whether `clock=True` is offered."""
 
 
 def map_state(function: Callable[..., Array], state: State, *others: State) -> State:
@@ -123,6 +125,10 @@ class Game(ABC):
 
     def rescheduled(self, state: State, rounds: int) -> State:
         """The same games in episodes of another length, for a game whose state depends on that."""
+        return state
+
+    def clocked(self, state: State, played: np.ndarray, rounds: np.ndarray) -> State:
+        """The same games with `played` (B,) of their `rounds` (B,) over, if this game's clock is on."""
         return state
 
     def observe(self, state: State) -> Any:

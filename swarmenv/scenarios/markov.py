@@ -1,14 +1,19 @@
 """Scenarios, steps and observations of the Markov game."""
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
 from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, cast, clip01, copy, distances, like, namespace
 from swarmenv.backends.base import Backend, Rollout, with_edge
+from swarmenv.checks import check_int
 from swarmenv.games import layouts, markov, markov_view
-from swarmenv.scenarios.base import Game, Preset
+from swarmenv.scenarios.base import MAX_CYCLES, Game, Preset
+from swarmenv.solvers.branching import Tables
+from swarmenv.solvers.induction import MAX_ROUNDS
+from swarmenv.solvers.minimax import Minimax
 
 if TYPE_CHECKING:
     from swarmenv.scenarios.options import Options
@@ -20,6 +25,11 @@ SECURITY_SHIFT = 0.25
 TABLE_SPREAD = 0.25
 EXPOSURE_SHIFT = 0.5
 """Preset `varied`: exposure gained for each unit of a prior draw's distance from the centre, beyond 0.3."""
+
+_EDGE_STEP = 2**-7
+"""Scenarios whose edges round to the same multiple of this share a fitted value function."""
+_WEIGHTY_ROUNDS = 1024
+"""Later rounds weigh less than float64 can tell."""
 
 
 class MarkovState(NamedTuple):
@@ -38,13 +48,38 @@ class MarkovState(NamedTuple):
     modes: Array | None
 
 
+class ClockedState(NamedTuple):
+    """A `MarkovState` with `clock=True`."""
+
+    key: Array
+    coordinates: Array
+    edge: Array
+    policy: Array
+    mode: Array
+    policies: Array | None
+    modes: Array | None
+    played: Array
+    """(B,): the rounds that are over."""
+    rounds: Array
+    """(B,): the length of the episode."""
+
+
 class MarkovGame(Game):
     """The repeated game. Given the moves, it is deterministic."""
 
     name = "markov"
-    presets: ClassVar = dict.fromkeys(("paper", "varied"), Preset(("state", "raster", "both"), 24))
+    presets: ClassVar = dict.fromkeys(
+        ("paper", "varied"), Preset(("state", "raster", "both"), 24, clock=True)
+    )
     moves: ClassVar = {"defender": markov.POLICY_NAMES, "attacker": markov.MODE_NAMES}
-    ranges: ClassVar = {"key": (0, hashing.MASK), "edge": (-1, 1), "policy": (-1, 5), "mode": (-1, 5)}
+    ranges: ClassVar = {
+        "key": (0, hashing.MASK),
+        "edge": (-1, 1),
+        "policy": (-1, 5),
+        "mode": (-1, 5),
+        "played": (0, MAX_CYCLES),
+        "rounds": (1, MAX_CYCLES),
+    }
     start_fields: ClassVar = {"state": ("coordinates", (len(markov.STATE_SYMBOLS),))}
 
     def __init__(self, options: "Options", backend: Backend) -> None:
@@ -57,18 +92,40 @@ class MarkovGame(Game):
         self._attacker_stances = backend.floats(markov_view.attacker_stances(options.n_attackers))
         self._asset = backend.floats([layouts.ASSET])
         self._centre = backend.floats([[0.5, 0.5]])
+        self._minimax = Minimax()
 
     @property
     def sizes(self) -> tuple[int, int]:
-        return 77 if self.varied else 11, 4
+        return (77 if self.varied else 11) + 2 * self.options.clock, 4 + self.options.clock
+
+    def state_space(self) -> spaces.Box:
+        low = np.zeros(self.sizes[0], np.float32)
+        low[-1] = -self.options.clock
+        return spaces.Box(low, 1.0, low.shape, np.float32)
 
     def draw(self, seed: Array, episode: Array) -> MarkovState:
-        return self._started(self.backend.key(seed, episode))
+        return self._wound(self._started(self.backend.key(seed, episode)))
 
     def with_swarms(
         self, state: MarkovState, defenders: Array | None, attackers: Array | None
     ) -> MarkovState:
-        return self._started(state.key, *(None if x is None else x.mean(1) for x in (defenders, attackers)))
+        means = (None if x is None else x.mean(1) for x in (defenders, attackers))
+        return self._wound(self._started(state.key, *means))
+
+    def _wound(self, start: MarkovState) -> Any:
+        """Starting states, with a clock if that option is on."""
+        if not self.options.clock:
+            return start
+        played = 0 * start.policy
+        return ClockedState(*start, played, played + self.options.max_cycles)
+
+    def rescheduled(self, state: Any, rounds: int) -> Any:
+        return state._replace(rounds=0 * state.rounds + rounds) if self.options.clock else state
+
+    def clocked(self, state: Any, played: np.ndarray, rounds: np.ndarray) -> Any:
+        if not self.options.clock:
+            return state
+        return ClockedState._make([*state[:7], self.backend.integers(played), self.backend.integers(rounds)])
 
     def _started(self, key: Array, defenders: Array = None, attackers: Array = None) -> MarkovState:
         """The starting states for swarms with these mean capabilities (B, 5), or with those that the keys draw."""
@@ -95,18 +152,19 @@ class MarkovGame(Game):
         # The edge is already in the table, where the players can see it.
         return MarkovState(key, coordinates, 0.0 * edge, unmoved, unmoved, policies, modes)
 
-    def step(
-        self, state: MarkovState, defender: Array, attacker: Array
-    ) -> tuple[MarkovState, Array, dict[str, Array]]:
-        key, coordinates, edge, _, _, policies, modes = state
+    def step(self, state: Any, defender: Array, attacker: Array) -> tuple[Any, Array, dict[str, Array]]:
+        key, coordinates, edge, _, _, policies, modes = state[:7]
         tables = (policies, modes) if self.varied else (self._policies, self._modes)
         coordinates, utility = self.backend.markov_step(coordinates, edge, *tables, defender, attacker)
-        return MarkovState(key, coordinates, edge, defender, attacker, policies, modes), utility, {}
+        following = MarkovState(key, coordinates, edge, defender, attacker, policies, modes)
+        if self.options.clock:
+            return ClockedState(*following, state.played + 1, state.rounds), utility, {}
+        return following, utility, {}
 
     def step_observed(
         self, state: MarkovState, defender: Array, attacker: Array
     ) -> tuple[MarkovState, Array, dict[str, Array]]:
-        if self.varied or self.options.obs_mode != "state":
+        if self.varied or self.options.clock or self.options.obs_mode != "state":
             return super().step_observed(state, defender, attacker)
         step = state.coordinates, state.edge, self._policies, self._modes, defender, attacker
         coordinates, utility, seen = self.backend.markov_step_observed(*step)
@@ -139,6 +197,7 @@ class MarkovGame(Game):
             for x in (coordinates, policy, mode)
         )
         key = xp.zeros_like(cast(policy[:, :2], "int64"))  # One mode leaves nothing to draw.
+        rounds = min(rounds, _WEIGHTY_ROUNDS)
         return self.backend.rollout(coordinates, policy, mode[:, None], key, rounds).value.reshape(lead)
 
     def matrix(self, state: MarkovState, rounds: int = 1) -> Array:
@@ -146,7 +205,17 @@ class MarkovGame(Game):
         return self.hold(state.coordinates[:, None, None], policies[:, :, None], modes[:, None], rounds)
 
     def solve(self, state: MarkovState, rounds: int = 1) -> solvers.Solution:
-        return solvers.backward_induction(state.coordinates, *self.tables(state), rounds)
+        if check_int("rounds", rounds, 1, MAX_CYCLES) <= MAX_ROUNDS:
+            return solvers.backward_induction(state.coordinates, *self.tables(state), rounds)
+        return self._minimax.solve(*self._to_solve(state), int(rounds))
+
+    def strategies(self, state: MarkovState, rounds: np.ndarray) -> tuple[Array, Array]:
+        """Both sides' fitted minimax strategies with `rounds` (B,) left, far faster than `solve`."""
+        return self._minimax.strategies(*self._to_solve(state), rounds)
+
+    def _to_solve(self, state: MarkovState) -> tuple[Tables, Tables, Array]:
+        similar = state._replace(edge=(state.edge / _EDGE_STEP).round() * _EDGE_STEP)
+        return Tables(*self.tables(state)), Tables(*self.tables(similar)), state.coordinates
 
     def value(self, state: MarkovState, rewards: Array) -> Array:
         return rewards @ like(markov.discounts(rewards.shape[-1]), rewards)
@@ -157,9 +226,10 @@ class MarkovGame(Game):
         return *markov_view.field(state.coordinates, *offsets, self._asset), asset
 
     def vector(self, state: MarkovState) -> Array:
-        if not self.varied:
+        if not self.varied and not self.options.clock:
             return copy(cast(state.coordinates, "float32"))
-        flat = [table.reshape(len(table), -1) for table in self.tables(state)]
+        flat = [table.reshape(len(table), -1) for table in self.tables(state)] if self.varied else []
+        flat += self._clock(state) if self.options.clock else []
         return cast(namespace(state.edge).concatenate([state.coordinates, *flat], -1), "float32")
 
     def image(self, state: MarkovState) -> Array:
@@ -167,4 +237,14 @@ class MarkovGame(Game):
         tables = namespace(state.edge).concatenate(self.tables(state), -1) if self.varied else None
         defender_xy, attacker_xy, asset = self.positions(state)
         gauges = markov_view.gauges(state.coordinates, side, tables)
-        return self.backend.image([defender_xy, attacker_xy, asset[:, None]], side, self.width, gauges)
+        image = self.backend.image([defender_xy, attacker_xy, asset[:, None]], side, self.width, gauges)
+        if not self.options.clock:
+            return image
+        xp, (left, edge) = namespace(image), self._clock(state)
+        bars = markov_view.gauges(xp.concatenate([left] * 6 + [0.5 + 2 * edge] * 5, -1), side)
+        return xp.concatenate([image, bars[..., None]], -1)
+
+    def _clock(self, state: Any) -> list[Array]:
+        """The share of rounds left (B, 1), and the edge (B, 1)."""
+        left = like((state.rounds - state.played).clip(0), state.edge) / like(state.rounds, state.edge)
+        return [left[:, None], state.edge[:, None]]

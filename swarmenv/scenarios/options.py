@@ -34,6 +34,7 @@ class EnvOptions(TypedDict, total=False):
     bandwidth: float
     max_cycles: int
     defender_action: Literal["formation", "screen"]
+    clock: bool
     render_mode: Literal["human", "rgb_array", "ansi"] | None
     background: "str | os.PathLike[str] | np.ndarray | Image | None"
 
@@ -54,6 +55,7 @@ class Options:
     defender_action: str
     render_mode: str | None
     background: Any
+    clock: bool = False
 
     @property
     def env_id(self) -> str:
@@ -67,7 +69,12 @@ class Options:
         check_keywords(given, [field.name for field in fields(cls)[1:]])
         get = given.get
         preset = check_choice("preset", get("preset", preset), GAMES[game].presets)
-        obs_modes, cycles, most_cycles, actions = GAMES[game].presets[preset]
+        obs_modes, cycles, most_cycles, actions, has_clock = GAMES[game].presets[preset]
+        if (clock := get("clock", False)) not in (False, True):
+            raise ValueError(f"clock must be True or False, not {clock!r}")
+        if clock and not has_clock:
+            offered = [name for name, (kind, one) in ENVIRONMENTS.items() if kind.presets[one].clock]
+            raise ValueError(f"{env_id} has no clock; clock=True is for {' and '.join(offered)}")
         bandwidth = check_number("bandwidth", get("bandwidth", 1.5), 0.0, 100.0)
         if 0.0 < bandwidth < 0.01:
             raise ValueError(
@@ -85,6 +92,7 @@ class Options:
             defender_action=check_choice("defender_action", get("defender_action", "formation"), actions),
             render_mode=check_choice("render_mode", get("render_mode"), (None, *RENDER_MODES)),
             background=_check_background(get("background")),
+            clock=bool(clock),
             sketch=load_sketch(get("sketch", "default")),
         )
 

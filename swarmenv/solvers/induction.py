@@ -1,14 +1,15 @@
 """The exact minimax solution of a short Markov game."""
 
+import math
+
 from swarmenv.arrays import Array, as_float, like, namespace
 from swarmenv.checks import check_int
 from swarmenv.games import markov
+from swarmenv.solvers.branching import Tables, by_state, room, slices
 from swarmenv.solvers.equilibrium import Solution
 from swarmenv.solvers.simplex import exact
 
 MAX_ROUNDS = 4
-_LEAVES = 36**3
-"""Leaves of the game tree that are held in memory at once."""
 
 
 def backward_induction(state: Array, policies: Array, modes: Array, rounds: int) -> Solution:
@@ -21,27 +22,29 @@ def backward_induction(state: Array, policies: Array, modes: Array, rounds: int)
     state = as_float(state)
     xp = namespace(state)
     policies, modes = like(policies, state), like(modes, state)
+    for name, x, size in (("state", state, 11), ("policies", policies, 6), ("modes", modes, 5)):
+        if x.shape[-1:] != (size,):
+            raise ValueError(f"{name} must have shape (..., {size}), not {tuple(x.shape)}")
     lead = xp.broadcast_shapes(state.shape[:-1], policies.shape[:-2], modes.shape[:-2])
     flat = [
         xp.broadcast_to(x, (*lead, *x.shape[-axes:])).reshape(-1, *x.shape[-axes:])
         for x, axes in ((state, 1), (policies, 2), (modes, 2))
     ]
-    U = _stage(flat[0], flat[1], flat[2], markov.discounts(rounds).tolist())
+    U = _stage(flat[0][..., None], Tables(flat[1], flat[2]), markov.discounts(rounds).tolist())
     return exact(U.reshape(*lead, *U.shape[-2:]))
 
 
-def _stage(state: Array, policies: Array, modes: Array, weights: list[float]) -> Array:
-    """The stage games (B, ..., R, C) at states (B, ..., 11): this round's utility plus the value of the rest."""
-    xp = namespace(state)
-    leaves = (policies.shape[1] * modes.shape[1]) ** len(weights)
-    if state.ndim == 2 and len(state) > 1 and len(state) * leaves > _LEAVES:
-        size = max(1, _LEAVES // leaves)
-        parts = [slice(start, start + size) for start in range(0, len(state), size)]
-        return xp.concatenate([_stage(state[p], policies[p], modes[p], weights) for p in parts])
-
-    inner = (slice(None), *(None,) * (state.ndim - 2))
-    following, utility = markov.transition(
-        state[..., None, None, :], policies[inner][..., :, None, :], modes[inner][..., None, :, :]
-    )
-    U = weights[0] * utility
-    return U + exact(_stage(following, policies, modes, weights[1:])).value if weights[1:] else U
+def _stage(states: Array, tables: Tables, weights: list[float]) -> Array:
+    """The stage games (B, N, R, C) at states (B, 11, N): this round's utility plus the value of the rest."""
+    xp, (count, _, width), most = namespace(states), states.shape, room(states)
+    if count > 1 and count * width > most:
+        return xp.concatenate(
+            [_stage(states[p], tables.rows(p), weights) for p in slices(count, most // width)]
+        )
+    if width > most:
+        return xp.concatenate([_stage(states[..., p], tables, weights) for p in slices(width, most)], 1)
+    if len(weights) == 1:
+        return by_state(weights[0] * tables.utilities(states))
+    following, utility = tables.branch(states)
+    rest = _stage(following.reshape(count, 11, math.prod(utility.shape[1:])), tables, weights[1:])
+    return by_state(weights[0] * utility + exact(rest).value.reshape(utility.shape))

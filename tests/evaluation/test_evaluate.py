@@ -50,7 +50,7 @@ def test_markov_scores_match_single_games_and_the_rollout_kernel():
 @pytest.mark.parametrize("env_id", IDS)
 def test_results_depend_on_neither_chunk_nor_backend(env_id):
     runs = [{}, {"chunk": 7}, {"fused": False}]
-    first, *others = (evaluate(env_id, "qre", episodes=30, max_cycles=3, **run).value for run in runs)
+    first, *others = (evaluate(env_id, "qre", episodes=30, max_cycles=3, solved=0, **run).value for run in runs)
     for other in others:
         close(other, first, 1e-6)
 
@@ -108,7 +108,7 @@ def test_modules_and_sb3_models_are_scored_by_their_probabilities():
     with pytest.raises(ValueError, match="options that it was trained with"):
         evaluate("Formation-v0", model)
     greedy = DQN("MlpPolicy", VecEnv("Markov-v0"), buffer_size=10, seed=0, device="cpu")
-    assert 0.3 < evaluate("Markov-v0", greedy, episodes=4).value.mean < 0.45
+    assert 0.3 < evaluate("Markov-v0", greedy, episodes=4, solved=0).value.mean < 0.45
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_bad_policies(policy, message):
 
 
 def test_command_prints_the_baselines_of_both_games(cli):
-    status, out, _ = cli("evaluate", "--episodes", 16)
+    status, out, _ = cli("evaluate", "--episodes", 16, "--solved", 0)
     assert status == 0
     for text in (
         "Formation-v0, attacker",

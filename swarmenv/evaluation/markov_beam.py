@@ -1,0 +1,87 @@
+"""A beam search for the lines of play that hurt a policy most.
+
+A fit smooths over a policy that jumps between moves. The beam asks the policy itself at the nodes that it keeps,
+so it finds the particular states in which that policy goes wrong.
+"""
+
+from typing import NamedTuple
+
+from swarmenv.arrays import Array, amin, arange, like, namespace, pick
+from swarmenv.evaluation.markov_target import MOVES, Guess, Nodes, Target, guessed, replies
+from swarmenv.games import markov
+
+WIDTH = 128
+"""Nodes that are kept in each round."""
+_RARITY = 0.003
+"""How much more a line must promise, in summed utility, to make up for being e times less likely."""
+_SURE = 0.99
+_IMPOSSIBLE = 1e3
+
+
+class _Layer(NamedTuple):
+    mix: Array
+    utility: Array
+    worth: Array
+    child: Array
+    """(B, 6, 6, N): the place in the next layer, or -1."""
+
+
+class Beam:
+    """A part of each scenario's tree, and a reply at each of its nodes. Place -1 is any node outside it."""
+
+    def __init__(self, target: Target, guesses: list[Guess]) -> None:
+        xp, layers = namespace(target.key), _grown(target, guesses)
+        self._scenario = arange(len(target.key), target.key)[:, None]
+        self._child = [layer.child for layer in layers]
+        self._worth: list[Array] = []
+        self._reply: list[Array] = []
+        scenario = self._scenario[..., None, None]
+        value = wary = 0.0 * layers[-1].mix[..., 0]
+        for (mix, utility, worth, child), guess in zip(layers[::-1], guesses[::-1], strict=True):
+            # The reply distrusts guesses, and all the more where staying inside the beam is its own choice.
+            sure = like(xp.moveaxis(mix, 1, -1)[:, :, None] > _SURE, mix)
+            doubted = worth + guess.error[:, None, None, None] + sure
+            cautious = replies(
+                mix, xp.where(child >= 0, utility + markov.GAMMA * wary[scenario, child], doubted)
+            )
+            worth = xp.where(child >= 0, utility + markov.GAMMA * value[scenario, child], worth)
+            reply, wary = cautious.argmin(-1), amin(cautious)
+            value = pick(replies(mix, worth).reshape(-1, MOVES), reply.reshape(-1)).reshape(reply.shape)
+            self._worth.insert(0, worth)
+            self._reply.insert(0, reply)
+
+    def reply(self, t: int, place: Array) -> Array:
+        """The reply at places (B, N) in round t. Outside the beam it means nothing."""
+        return self._reply[t][self._scenario, place]
+
+    def refined(self, t: int, place: Array, worth: Array) -> Array:
+        """The guessed `worth` (B, 6, 6, N) of each pair of moves, or the beam's own where it has one."""
+        xp = namespace(place)
+        known = xp.moveaxis(self._worth[t][self._scenario, :, :, place], 1, -1)
+        return xp.where(place[:, None, None] >= 0, known, worth)
+
+    def after(self, t: int, place: Array, own: Array, reply: Array) -> Array:
+        """The places that these moves lead to."""
+        return namespace(place).where(place >= 0, self._child[t][self._scenario, own, reply, place], -1)
+
+
+def _grown(target: Target, guesses: list[Guess]) -> list[_Layer]:
+    """Each round keeps the children whose replies have promised most so far, and the likelier the better."""
+    xp, nodes, layers = namespace(target.key), target.start(1), []
+    scenario = arange(len(target.key), target.key)[:, None]
+    rank = before = 0.0 * nodes.states[:, 0]
+    for t, guess in enumerate(guesses):
+        mix, (following, utility) = target.strategy(t, nodes), target.branch(nodes)
+        worth, chance = guessed(following, utility, guess), xp.moveaxis(mix, 1, -1)[:, :, None]
+        promise = xp.moveaxis(replies(mix, worth), 1, -1)[:, None] + (rank - before)[:, None, None]
+        rarity = xp.where(chance > 0, -_RARITY * xp.log(chance.clip(1e-30)), _IMPOSSIBLE)
+        ranks = (promise + rarity).reshape(len(mix), -1)
+        kept = xp.argsort(ranks, stable=True)[:, :WIDTH]
+        child = xp.full_like(ranks, -1, dtype=kept.dtype)
+        if t + 1 < len(guesses):
+            child[scenario, kept] = arange(kept.shape[1], kept)
+        layers.append(_Layer(mix, utility, worth, child.reshape(worth.shape)))
+        nodes, rank = Nodes.among(following, kept), ranks[scenario, kept]
+        rank = ((rank - rank[:, :1]) / markov.GAMMA).clip(0, _IMPOSSIBLE)
+        before = (worth - utility).reshape(len(mix), -1)[scenario, kept] / markov.GAMMA
+    return layers

@@ -1,0 +1,85 @@
+"""The Markov game one round ahead, from many states of each scenario.
+
+States are (B, 11, N): with the N states of a scenario side by side, the rules run on long contiguous rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmenv import hashing
+from swarmenv.arrays import Array, arange, columns, namespace, on_host
+from swarmenv.games import markov
+
+HORIZON = 300
+"""Rounds that are played out. All later ones together carry 0.96 ** 300 = 5e-6 of V's weight."""
+
+
+class Tables(NamedTuple):
+    """Each scenario's policies (B, R, 6) and modes (B, C, 5)."""
+
+    policies: Array
+    modes: Array
+
+    def rows(self, index: Array) -> "Tables":
+        """Those of some scenarios."""
+        return Tables(self.policies[index], self.modes[index])
+
+    def utilities(self, states: Array) -> Array:
+        """The utilities (B, R, C, N) of every pair of moves."""
+        return self._advanced(states)[1]
+
+    def branch(self, states: Array) -> tuple[Array, Array]:
+        """The next states (B, 11, R, C, N) after every pair of moves, and `utilities`."""
+        xp, (following, utility) = namespace(states), self._advanced(states)
+        return xp.stack([xp.broadcast_to(x, utility.shape) for x in following], 1), utility
+
+    def step(self, states: Array, policy: Array, mode: Array) -> Array:
+        """The next states after the moves (B or 1, N)."""
+        scenario = arange(len(states), states)[:, None]
+        following, _ = markov.advance(
+            tuple(states[:, k] for k in range(11)),
+            columns(self.policies[scenario, policy]),
+            columns(self.modes[scenario, mode]),
+        )
+        return namespace(states).stack(following, 1)
+
+    def _advanced(self, states: Array) -> tuple[markov.Coordinates, Array]:
+        return markov.advance(
+            tuple(states[:, k, None, None] for k in range(11)),
+            columns(self.policies[:, :, None, None]),
+            columns(self.modes[:, None, :, None]),
+        )
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """`range(count)` in pieces of `size`, or of one if that is less."""
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def room(x: Array) -> int:
+    """How many states to branch from at once: what suits a CPU's cache, or keeps the device of `x` busy."""
+    return 1536 if on_host(x) else 2**16
+
+
+def by_state(x: Array) -> Array:
+    """Payoffs (B, R, C, N) as matrices (B, N, R, C)."""
+    return namespace(x).moveaxis(x, -1, 1)
+
+
+def noise(stream: int, *shape: int) -> np.ndarray:
+    """Uniform numbers that are the same in every scenario, process and release of NumPy."""
+    counters = np.arange(np.prod(shape)).reshape(shape)
+    return hashing.unit(hashing.word(*hashing.key(stream, 0), counters), "float64")
+
+
+def wandering(stream: int, rounds: int, walkers: int, moves: int) -> np.ndarray:
+    """Random moves (rounds, walkers). Some walkers hold one move throughout, and some change in every round.
+
+    Uniform play alone stays near the middle of what can be reached, and good play is at its edge.
+    """
+    fresh, change = noise(stream, 2, rounds, walkers)
+    changed = change < np.linspace(-0.4, 1.0, walkers).clip(0) ** 2
+    latest = np.maximum.accumulate(changed * np.arange(rounds)[:, None])
+    return (np.take_along_axis(fresh, latest, 0) * moves).astype(np.int64)
