@@ -108,7 +108,7 @@ def _jobs(
 def _print(results: list[Evaluation]) -> None:
     """A table with a column for each figure that any of the results has."""
     first = results[0]
-    bounded = " ≤" * any(r.security and not r.solved for r in results)
+    bounded = " ≤" * any(r.searched and r.solved != r.episodes for r in results)
     columns = {
         "policy": [r.policy + " *" * r.sees_matrix for r in results],
         "value": [_mean(r.value) for r in results],
@@ -122,6 +122,7 @@ def _print(results: list[Evaluation]) -> None:
     notes = [
         "* sees the payoff matrix." * any(r.sees_matrix for r in results),
         *dict.fromkeys(map(_basis, results)),
+        *(f"{r.policy}: {r.note}." for r in results if r.note),
         "G, M, E: final data, model and entropy; --json has all 11." * ("G" in columns),
     ]
     title = f"{first.env_id}, {first.role} against {first.opponent}, {first.episodes:,} scenarios"
@@ -131,10 +132,12 @@ def _print(results: list[Evaluation]) -> None:
 def _basis(result: Evaluation) -> str:
     """How a worst case was found, and over how many scenarios."""
     if not result.solved:
-        return "Worst case: an upper bound, by search." * bool(result.security)
+        return "Worst case: an upper bound, by search." * result.searched
     if result.solved == result.episodes:
         return f"Worst case and exploitability: {result.method}, over all {result.solved:,} scenarios."
     few = f"{result.method}, over the first {result.solved:,} of the scenarios (--solved)."
+    if result.searched:
+        return f"Exploitability: {few} The worst case adds the others, bounded by search."
     return f"Worst case and exploitability: {few}"
 
 

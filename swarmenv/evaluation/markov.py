@@ -45,6 +45,7 @@ def score(trial: Trial) -> Scores:
     totals = trial.total(measure, trial.seeds, trial.row_bytes + fits * minimax.ROW_BYTES)
     final = totals.pop("final_state").mean.tolist()
     fields: dict[str, Any] = {"final_state": dict(zip(markov.STATE_SYMBOLS, final, strict=True))}
+    fields["searched"] = "security" in totals
     if first:
         totals = stream.merge(totals, trial.total(partial(_solved, trial), first, counted=False))
         fields |= {"solved": len(first), "method": "exact" if rounds <= MAX_ROUNDS else "fitted"}

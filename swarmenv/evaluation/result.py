@@ -28,11 +28,11 @@ class Evaluation:
     value: Estimate
     """Formation: the expected reward a round. Markov: the discounted, normalised return V."""
     security: Estimate | None = None
-    """The value against a best response. Formation: exact. Markov: an upper bound, found by search."""
+    """The value against a best response. Where `method` is "fitted", the best response found, as played."""
     exploitability: Estimate | None = None
-    """Formation: the game's value less `security`, computed exactly for each scenario."""
+    """The game's value less `security`, scenario by scenario."""
     nash_conv: Estimate | None = None
-    """Formation: the exploitabilities of the policy and its opponent together."""
+    """The exploitabilities of the policy and its opponent together."""
     survival: Estimate | None = None
     """Markov: the share of episodes in which the stock never ran out and the stress never saturated."""
     final_state: dict[str, float] | None = None
@@ -43,6 +43,8 @@ class Evaluation:
     """How those three were found: "exact", or "fitted" where a value function stands in for the game tree."""
     note: str | None = None
     """Why a score that the game usually has is missing."""
+    searched: bool = False
+    """Whether `search` added the other scenarios to `security`, which is then an upper bound over all episodes."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""
