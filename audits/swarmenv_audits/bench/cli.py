@@ -28,11 +28,14 @@ GROUPS = {
 }
 """What yields each group's cases, within this package: a function, whose cases run on the CPU, or a method of a
 class that is made with the device and the `compile` flag."""
+MEMORY = "coco"
+"""The group that measures a process's memory, and has no yardstick to time."""
+_NAMES = (*GROUPS, MEMORY)
 
 
 def bench(
     groups: Annotated[
-        list[str] | None, typer.Argument(help=f"Any of {', '.join(GROUPS)}. Default: all.")
+        list[str] | None, typer.Argument(help=f"Any of {', '.join(_NAMES)}. Default: all.")
     ] = None,
     device: DeviceOption = "cpu",
     threads: Annotated[int | None, typer.Option(help="CPU threads for both sides. Default: torch's.")] = None,
@@ -41,20 +44,23 @@ def bench(
     as_json: JsonFlag = False,
 ) -> None:
     """Time swarmenv against yardsticks. Fails if two answers disagree; a missed target is only reported."""
-    chosen = [check_choice("benchmark", name, tuple(GROUPS)) for name in groups or GROUPS]
+    chosen = [check_choice("benchmark", name, _NAMES) for name in groups or _NAMES]
     rounds = check_int("rounds", rounds, 0, 1000)
     require("bench", "swarmenv bench")
     import torch
 
     from swarmenv.backends.device import resolve_device
-    from swarmenv_audits.bench import timing
+    from swarmenv_audits.bench import coco, timing
 
     resolved = resolve_device(device)
     if threads is not None:
         torch.set_num_threads(check_int("threads", threads, 1, 4096))
-    rows = []
+    rows, memory = [], []
     with progress_bar() as bar:
         for name in bar.track(chosen, description="timing"):
+            if name == MEMORY:
+                memory = coco.measure_all()
+                continue
             module, first, *method = GROUPS[name].split(".")
             cases, place = getattr(import_module(f"{__package__}.{module}"), first), torch.device("cpu")
             if method:
@@ -72,8 +78,9 @@ def bench(
         versions = {
             name: version(name) for name in ("swarmenv", "torch", "numpy", "numba", "gymnasium", "pettingzoo")
         }
-        print_json({"format_version": FORMAT_VERSION, **setting, "versions": versions, "cases": rows})
-    else:
+        results = {"cases": rows, "memory": memory}
+        print_json({"format_version": FORMAT_VERSION, **setting, "versions": versions, **results})
+    elif rows:
         header = [
             "work",
             "ours",
@@ -89,6 +96,8 @@ def bench(
             "Times are for one unit of work. Peak memory is ours / the yardstick's. Targets are set for CPUs."
         )
         print_table(f"{hardware}, {resolved}, {setting['threads']} threads", header, map(_cells, rows), note)
+    if memory and not as_json:
+        coco.show(memory)
     if wrong := [row["work"] for row in rows if row["agrees"] is False]:
         raise RuntimeError(f"our answer and the yardstick's disagree in: {'; '.join(wrong)}")
 
