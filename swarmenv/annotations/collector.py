@@ -18,6 +18,7 @@ from swarmenv.annotations.repeats import Repeats
 from swarmenv.annotations.report import LayoutError, Report
 from swarmenv.annotations.sizes import Sizes
 
+_CHUNK = 2**16
 _IGNORED = {"ignored", "ignored-region", "ignored-regions", "dontcare"}
 _VISDRONE_NUMBERS = {f"#{number}": name for number, name in enumerate((*visdrone.CLASSES, "others"))}
 
@@ -120,9 +121,9 @@ def _clean(
             "for a text table name its columns with --columns"
         )
     order = np.lexsort((*traits.T[:0:-1], *boxes.T[::-1], traits[:, 0]))
-    boxes = boxes[order]
-    traits = traits[order]
-    del order
+    for column in (*boxes.T, *traits.T):
+        column[:] = column[order]
+    del order, column
     again = np.zeros(len(boxes), bool)
     again[1:] = (boxes[1:] == boxes[:-1]).all(axis=1) & (traits[1:] == traits[:-1]).all(axis=1)
     traits[:, 1] = kinds[traits[:, 1]]
@@ -149,4 +150,10 @@ def _clean(
     counts[DROPPED[0]] += labels.ignored
     counts["past corner"] += labels.ignored
     usable = ~(again | ignored | empty | outside)
-    return boxes[usable], traits[usable], clipped[usable], counts
+    traits = traits[usable]
+    kept = 0
+    for start in range(0, len(boxes), _CHUNK):
+        part = boxes[start : start + _CHUNK][usable[start : start + _CHUNK]]
+        boxes[kept : kept + len(part)] = part
+        kept += len(part)
+    return boxes[:kept], traits, clipped[usable], counts

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from swarmenv.annotations.entries import IMAGE_SUFFIXES
-from swarmenv.annotations.text import is_number, refuse_grouped, to_number
+from swarmenv.annotations.text import is_number, loose_number, refuse_grouped, to_number
 
 LOW, HIGH = -1, 2  # a box may cross the border, but pixels must not pass for fractions
 MORE = "..."
@@ -33,6 +33,7 @@ _SPELLINGS = {
     "score": "score conf confidence prob probability flag notignored",
     "class": "class classid classname cls category categoryid categoryname label labelname type",
     "name": "name",
+    "other": "visibility vis visible outofview area angle rotation speed depth distance time timestamp",
     "crowd": "iscrowd isgroupof",
     "truncation": "truncation truncated",
     "occlusion": "occlusion occluded",
@@ -176,11 +177,8 @@ def name_columns(names: Fields, rows: Sequence[Fields] = ()) -> Columns | None:
 
 
 def _settle(columns: Columns, rows: Sequence[Fields]) -> None:
-    def number(text: str) -> float:
-        return float(text.replace(",", ".")) if is_number(text) else 0.0
-
     places = columns.places
-    inside = [all(LOW <= number(text) <= HIGH for text in columns.box_fields(row)) for row in rows]
+    inside = [all(LOW <= loose_number(text) <= HIGH for text in columns.box_fields(row)) for row in rows]
     columns.relative = 2 * sum(inside) > len(inside)
     if "x" in columns.form:
         if "width" in columns.form:
@@ -188,20 +186,18 @@ def _settle(columns: Columns, rows: Sequence[Fields]) -> None:
         columns.form = CORNERS if not columns.assumed else CENTRED if columns.relative else EDGES
         places.update({columns.form[0]: places["x"], columns.form[1]: places["y"]})
     if columns.form == CORNERS and places.keys() >= {"width", "height"}:
-        sides = [[number(columns.field(row, role)) for role in ("left", "right", "width")] for row in rows]
+        sides = [
+            [loose_number(columns.field(row, role)) for role in ("left", "right", "width")] for row in rows
+        ]
         if any(abs(right - left - width) > 1.5 for left, right, width in sides):
             places.update({"image width": places["width"], "image height": places["height"]})
 
 
 def parse_names(option: str | Fields) -> list[str]:
     """The names given to `--columns`."""
-    names = [
-        name.strip()
-        for name in (
-            re.split("[,;]" if "," in option else r"[;\s]+", option) if isinstance(option, str) else option
-        )
-    ]
-    known = [role for role in roles(names) if role]
+    parts = option if not isinstance(option, str) else option.split("," if "," in option else None)
+    names = [name.strip() for name in parts]
+    known = [role for role in roles(names) if role not in ("", "other")]
     unknown = [name for name, role in zip(names, roles(names), strict=True) if not role]
     unknown = [name for name in unknown if name not in ("-", "_", MORE, *_QUADRILATERAL)]
     if unknown or len(set(known)) < len(known) or MORE in names[:-1] or not name_columns(names):

@@ -101,7 +101,7 @@ def _sniff(entry: Entry, context: Context) -> _Signs:
     elif signs.width > 8 and all(set(row) <= {"0", "1"} for row in table.fields):
         signs.reader, signs.other = None, UnusedFileError("attribute flags, not boxes")
     elif not signs.reader or len(table.head[0][1].split()) == 1 == len(table.fields[0]):
-        signs.other = foreign.text(table.fields)
+        signs.other = None if table.names and signs.width == 4 else foreign.text(table.fields)
         if signs.other:
             signs.reader = None
         elif placed and signs.width:

@@ -3,6 +3,7 @@
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,22 +84,27 @@ class Repeats:
         order = np.argsort(marks)
         ordered, names = marks[order], list(self._places)
         by_place = numbers[np.argsort(place[numbers], kind="stable")]
-        for own in np.split(by_place, np.flatnonzero(np.diff(place[by_place])) + 1)[1:]:
+        for own in np.split(by_place, np.flatnonzero(np.diff(place[by_place])) + 1) if len(numbers) else ():
             sample = own[:: (len(own) - 1) // _IMAGES_COMPARED + 1].tolist()
-            votes: Counter[int] = Counter()
+            copies: list[int] = []
+            namesakes: Counter[int] = Counter()
             for number in sample:
                 boxes = self._boxes(number)
                 room = _TOLERANCE / 2 if len(boxes) > 2 else 1e-5  # one or two boxes often agree by chance
-                low, high = np.searchsorted(ordered, [marks[number] - room, marks[number] + room])
-                twins = order[low:high][place[order[low:high]] < place[number]][: 4 * _SAMPLE].tolist()
-                alike = {place[twin] for twin in twins if _covered(boxes, self._boxes(twin), room)}
-                for names_read in self._latest.values() if self._keys[number] else ():
-                    for twin in self._chain(names_read.get(self._keys[number], -1)):
-                        if place[twin] < place[number] and _near(boxes, self._boxes(twin)):
-                            alike.add(place[twin])
-                votes.update(alike)
-            if votes and 2 * max(votes.values()) >= len(sample):
-                yield names[place[own[0]]], names[max(sorted(votes), key=votes.__getitem__)]
+                twins = order[slice(*np.searchsorted(ordered, marks[number] + np.array([-room, room])))]
+                twins = twins[place[twins] != place[number]]
+                twins = twins[np.argsort(np.abs(marks[twins] - marks[number]))[:_SAMPLE]]
+                copies += islice((place[t] for t in twins if _covered(boxes, self._boxes(t), room)), 1)
+                others = (t for t in self._namesakes(number) if place[t] != place[number])
+                namesakes.update({place[t] for t in islice(others, _SAMPLE) if _near(boxes, self._boxes(t))})
+            for other, count in [*zip(copies, [len(copies)], strict=False), *namesakes.most_common(1)]:
+                if 2 * count >= len(sample):
+                    yield names[place[own[0]]], names[other]
+
+    def _namesakes(self, number: int) -> Iterator[int]:
+        """The images with this one's name. The frames of sequences have none: `Sequences` compares those."""
+        for latest in self._latest.values() if self._keys[number] else ():
+            yield from self._chain(latest.get(self._keys[number], -1))
 
     def _chain(self, number: int) -> Iterator[int]:
         while number >= 0:

@@ -33,9 +33,8 @@ class Sizes:
             if size := self._header(picture):
                 return size, "image headers"
             unreadable = f" ({picture.shown} is not a readable image)"
-        if size := self.table.get(fold(image.sequence) or key) or (
-            image.sequence and self.table.get(entry.stem)
-        ):
+        listed = (fold(image.sequence), entry.stem) if image.sequence else (key,)
+        if size := next(filter(None, map(self.table.get, listed)), None):
             return size, "--image-sizes"
         if self.default:
             return self.default, "--image-size"

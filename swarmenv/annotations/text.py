@@ -26,7 +26,8 @@ _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{
 _PADDING = " \t\r\n\xa0\ufeff\u200b\x1a"
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _POINT_THOUSANDS = re.compile(r"[1-9]\.\d{3}")
-_REMARK = re.compile(r"#+(\s|$)|sep=.?$")  # not #N/A or #DIV/0!, which stand where a number should
+_REMARK = re.compile(r"#+(\s|$)|sep=.?$|```")  # not #N/A or #DIV/0!, which stand where a number should
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f](?=\d{3}(?!\d))")
 _SPACE_BETWEEN = re.compile(r"[\d.]\s+[-+.\d]")
 
 
@@ -101,15 +102,18 @@ def read_lines(
             first += len(lines)
 
 
-def split_fields(line: str) -> list[str]:
-    """A line's fields, split at semicolons, tabs, commas or spaces, and unquoted."""
+def find_separator(line: str) -> str:
+    """The semicolon, tab or comma that parts a line's fields, or "" for spaces."""
     if ";" in line:
-        separator = ";"
-    elif "\t" in line and ",\t" not in line and "\t," not in line:
-        separator = "\t"
-    elif "," in line and not _spaced_numbers(line):
-        separator = ","
-    else:
+        return ";"
+    if "\t" in line and ",\t" not in line and "\t," not in line:
+        return "\t"
+    return "," if "," in line and not _spaced_numbers(line) else ""
+
+
+def split_fields(line: str, separator: str = "") -> list[str]:
+    """A line's fields, unquoted. By default the line itself shows the separator."""
+    if not (separator := separator or find_separator(line)):
         return [field.strip('"') for field in line.split()]
     if '"' in line:
         fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -128,13 +132,17 @@ def _spaced_numbers(line: str) -> bool:
     return len(_SPACE_BETWEEN.findall(line)) > 1 and not re.search(r"[^\W\deE]|,\s", line)
 
 
+def _float(text: str) -> float:
+    return float((text if text.isascii() else _SPACED_THOUSANDS.sub("", text)).replace(",", "."))
+
+
 def to_number(value: object, name: str) -> float:
     """A finite number from a field of any format. A decimal comma is accepted where it is unambiguous."""
     if isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
         raise MalformedError(f"{name} {value!r} is ambiguous; write it with no comma or with a decimal point")
     try:
         if isinstance(value, str) and "_" not in value:
-            number = float(value.replace(",", "."))
+            number = _float(value)
         elif isinstance(value, _NUMBERS) and not isinstance(value, bool):
             number = float(value)
         else:
@@ -153,10 +161,20 @@ def refuse_grouped(value: object, name: str) -> None:
         raise MalformedError(f"{name} {value!r} is ambiguous; write it with no thousands separator")
 
 
+def is_confidence(field: str) -> bool:
+    """Whether a field holds a number with a fraction, as a model's score does and a flag does not."""
+    return is_number(field) and _float(field) % 1 > 0
+
+
+def loose_number(field: str) -> float:
+    """A field's number, or 0 if it has none: for guessing a layout, never for a box."""
+    return _float(field) if is_number(field) else 0.0
+
+
 def is_number(field: str) -> bool:
     """Whether a field looks like a number, usable or not."""
     try:
-        float(field.replace(",", "."))
+        _float(field)
     except ValueError:
         return False
     return True

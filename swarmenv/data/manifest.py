@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from swarmenv.annotations import limits
 from swarmenv.annotations.entries import Entry
@@ -44,6 +45,13 @@ class Dataset:
             raise ValueError(f"{self.name} must have both a url and a file, or neither")
 
 
+def _dataset(item: dict[str, Any]) -> Dataset:
+    names = [field.name for field in fields(Dataset)]
+    if unknown := [key for key in item if key not in names]:
+        raise ValueError(f"a dataset has the unknown key {unknown[0]!r:.40}; the keys are {', '.join(names)}")
+    return Dataset(**{key: item[key] for key in ("name", "title", "credit", "terms")} | item)
+
+
 def _bundled_manifest() -> Path:
     """The wheel's copy, or in a checkout the original."""
     here = Path(__file__).resolve()
@@ -61,7 +69,7 @@ def load_manifest(path: Path | None = None) -> list[Dataset]:
         manifest = json.loads(text)
         if (version := manifest["format_version"]) != FORMAT_VERSION:
             raise ValueError(f"its format_version is {version!r:.20}; this swarmenv reads {FORMAT_VERSION}")
-        datasets = [Dataset(**item) for item in manifest["datasets"]]
+        datasets = [_dataset(item) for item in manifest["datasets"]]
     except KeyError as error:
         raise ValueError(f"manifest {path}: {error} is missing") from None
     except (ValueError, TypeError, RecursionError) as error:

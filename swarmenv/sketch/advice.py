@@ -25,5 +25,6 @@ def fill_warnings(sketch: Sketch) -> list[str]:
     if sketch.records:
         needed = sketch.records * SPARSE / sketch.fill
         step = 10 ** max(0, int(math.log10(needed)) - 1)
-        text += f"; about {math.ceil(needed / step) * step:,} boxes as varied as these {sketch.records:,} are needed"
+        rounded = math.ceil(needed / step) * step
+        text += f"; about {rounded:,} boxes as varied as these are needed, and it has {sketch.records:,}"
     return [text]

@@ -67,11 +67,11 @@ class _Page:
 
     def capabilities(self, levels: NDArray[np.float64], shares: NDArray[np.float64]) -> None:
         x, y = BARS_CORNER
-        step = next(step for step in (0.01, 0.02, 0.05, 0.1, 0.25) if shares.max() <= 4 * step)
+        step = next(step for step in (0.01, 0.025, 0.05, 0.1, 0.25) if shares.max() <= 4 * step)
         for line in range(5):
             height = y + SIDE * (1 - line / 4)
             self.pen.line((x, height, x + SIDE, height), _RULE)
-            self.text(x - 8, height, f"{line * step:.0%}", "rm")
+            self.text(x - 8, height, f"{100 * line * step:g}%", "rm")
         half = np.clip(np.median(np.diff(levels)) * SIDE * 0.35, 1, 6) if len(levels) > 1 else 6
         for level, share in zip(levels, shares, strict=True):
             middle, top = x + level * SIDE, y + SIDE - max(1, SIDE * share / (4 * step))
@@ -84,7 +84,7 @@ def draw(sketch: Sketch, title: str) -> Image.Image:
     page = _Page()
     page.text(PRIOR_CORNER[0], 42, title.encode("ascii", "replace").decode()[:70], size=24, ink=_INK)
     fault = ": too sparse" if sketch.fill < SPARSE else ": too full" if sketch.fill > CROWDED else ""
-    figures = f"{sketch.records:,} boxes in {sketch.images:,} images, digest {sketch.digest[:12]}"
+    figures = f"boxes {sketch.records:,}, images {sketch.images:,}, digest {sketch.digest[:12]}"
     page.text(
         PRIOR_CORNER[0],
         68,

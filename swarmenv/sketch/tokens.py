@@ -16,7 +16,8 @@ TRACKED_GRID = 256  # finer, as a track repeats nearly the same box frame after 
 TRACK_BUCKETS = 8
 PAIRED_BOXES = 8
 SIZE_EDGES = 2.0 ** np.arange(-8, -1)
-_CHUNK = 2**14
+_CHUNK = 2**14  # boxes or tokens handled at a time
+_PARTS = 128
 PARAMETERS = {
     "tokenizer": 1,
     "bits": N_BITS,
@@ -59,6 +60,13 @@ def _unique(keys: Ints) -> Ints:
     return keys[first]
 
 
+def _merged(parts: list[Ints]) -> Ints:
+    """The distinct values of all the parts, which are released on the way."""
+    keys = np.concatenate(parts)
+    parts.clear()
+    return _unique(keys)
+
+
 class Tokens:
     """Tokens of one form. Each is kept as one integer, and spelled only when it is hashed.
 
@@ -72,7 +80,9 @@ class Tokens:
         for columns in rows:
             self.count += len(columns[0])
             parts.append(_unique(np.asarray(np.ravel_multi_index(tuple(columns), self.shape))))
-        self.keys = parts[0] if len(parts) == 1 else _unique(np.concatenate(parts))
+            if len(parts) > _PARTS:
+                parts = [_merged(parts)]
+        self.keys = _merged(parts)
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -36,6 +36,7 @@ SPELLINGS = {
     "decimal commas and spaces": lambda text: text.replace(",", " ").replace(".", ","),
     "remarks": lambda text: "sep=;\n# exported\n" + re.sub("[, ]", ";", text),
     "three decimals": lambda text: re.sub(r"(?<![\d.])(\d+)(?![\d.])", r"\1.000", re.sub("[, ]", ";", text)),
+    "code fence": lambda text: f"```csv\n{text}```\n",
     "quotes": lambda text: re.sub(r"[-\d.]+", r'"\g<0>"', text),
     "reversed": lambda text: "\n".join(text.splitlines()[::-1]),
 }

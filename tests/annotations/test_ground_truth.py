@@ -102,6 +102,9 @@ def test_renamed_and_redrawn_copies_are_warned_of(tmp_path, report):
     assert "read twice" in report(first, redrawn)["doubts"]
 
 
-def test_a_sequence_converted_to_images_is_warned_of(tmp_path):
+def test_sequences_converted_to_one_folder_of_images_are_warned_of(tmp_path):
+    for seed in range(3):
+        samples.mot(tmp_path / str(seed), film(seed))
+    samples.yolo(tmp_path, [boxes for seed in range(3) for boxes in film(seed)])
     with pytest.warns(UserWarning, match="read twice"):
-        build_sketch(samples.yolo(samples.mot(tmp_path, FILM), FILM), image_size=SIZE)
+        build_sketch(tmp_path, image_size=SIZE)

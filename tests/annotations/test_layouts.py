@@ -171,6 +171,14 @@ def test_plain_widths_in_another_order_are_warned_of(tmp_path, report, layout, d
     )
 
 
+def test_no_row_of_a_named_table_is_lost_in_silence(tmp_path, report):
+    text = "file,label,xmin,ymin,xmax,ymax\na.jpg,car; red,1\xa0010,5,1050,50\nb.jpg,,,,,\n"
+    result = report(put(tmp_path / "a.csv", text), *PIXELS)
+    assert (result["classes"], result["images"]) == ({"car; red": 1}, 2)
+    with pytest.raises(ValueError, match="line 4"):
+        build_sketch(put(tmp_path / "a.csv", text + "end of list"), image_size=SIZE)
+
+
 def test_visdrone_rows_with_a_further_column(tmp_path, report):
     root = per_image(tmp_path / "a", "left top w h score category truncation occlusion id", (1, 1))
     result = report(root, *PIXELS)

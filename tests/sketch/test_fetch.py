@@ -14,6 +14,8 @@ from annotations import samples
 from annotations.samples import invent, put
 from swarmenv.sketch import build_sketch
 
+pytestmark = pytest.mark.filterwarnings("ignore:the sketch is too sparse")
+
 MANIFEST_1 = Path(__file__).with_name("manifest1.json")
 
 

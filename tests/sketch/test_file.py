@@ -21,6 +21,8 @@ from annotations.samples import Box, put
 from swarmenv.sketch import BUNDLED, Sketch, build_sketch, load_sketch
 from swarmenv.sketch.core import decode
 
+pytestmark = pytest.mark.filterwarnings("ignore:the sketch is too sparse")
+
 VERSION_1 = Path(__file__).with_name("version1.sketch")
 VERSION_1_BOXES = [[Box(10, 20, 30, 40, 3, 1), Box(700, 400, 90, 60, 0)], [Box(1300, 700, 99, 99, 8, 2)]]
 DATA = VERSION_1.read_bytes()

@@ -16,6 +16,8 @@ from annotations import samples
 from annotations.samples import NAMES, SIZE, Box, invent
 from swarmenv.sketch import build_sketch
 
+pytestmark = pytest.mark.filterwarnings("ignore:the sketch is too sparse")
+
 
 def spans(box):
     for start, length, side in ((box.x, box.w, SIZE[0]), (box.y, box.h, SIZE[1])):

@@ -8,7 +8,7 @@ from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name
 from swarmenv.annotations.readers.table import Table
 from swarmenv.annotations.report import MalformedError
-from swarmenv.annotations.text import is_number, split_fields, to_number
+from swarmenv.annotations.text import is_confidence, is_number, loose_number, split_fields, to_number
 
 _PREAMBLE = re.compile(r"""["']?(imagesource|gsd|acquisition dates?)["']?\s*:""", re.IGNORECASE)
 _CORNERS = [f"{axis}{corner}" for corner in "1234" for axis in "xy"]
@@ -21,11 +21,15 @@ def recognises(line: str) -> bool:
     fields = split_fields(line)
     if not (9 <= len(fields) <= 12 and all(map(is_number, fields[:8]))) or is_number(fields[8]):
         return False
-    x1, y1, x2, y2, x3, y3, x4, y4 = (float(field.replace(",", ".")) for field in fields[:8])
+    a, b, c, d = (complex(*map(loose_number, fields[place : place + 2])) for place in (0, 2, 4, 6))
     # The diagonals of a quadrilateral cross; a box followed by flags and a word has no such shape.
-    first = ((x3 - x1) * (y2 - y1) - (y3 - y1) * (x2 - x1)) * ((x3 - x1) * (y4 - y1) - (y3 - y1) * (x4 - x1))
-    second = ((x4 - x2) * (y1 - y2) - (y4 - y2) * (x1 - x2)) * ((x4 - x2) * (y3 - y2) - (y4 - y2) * (x3 - x2))
-    return first <= 0 and second <= 0 and max(x3, y3, x4, y4) > 0 and (x4 > 2 or y4 > 2 or x4 % 1 > 0)
+    return _parts(a, c, b, d) and _parts(b, d, a, c) and (max(d.real, d.imag) > 2 or d.real % 1 > 0)
+
+
+def _parts(start: complex, end: complex, one: complex, other: complex) -> bool:
+    """Whether the line from `start` to `end` runs between the two other points."""
+    turn = (end - start).conjugate()
+    return ((one - start) * turn).imag * ((other - start) * turn).imag <= 0
 
 
 def _fits(row: Sequence[float]) -> bool:
@@ -46,9 +50,7 @@ def _read(entry: Entry, context: Context) -> Labels:
             raise MalformedError(f"expected 10 fields (four corners, class, difficulty), found {len(fields)}")
         words = [fields[8], *(field for field in fields[9:] if not is_number(field))]
         labels.add(0, hull(list(map(to_number, fields, _CORNERS))), class_name(" ".join(words)))
-        labels.predicted |= any(
-            is_number(field) and to_number(field, "difficulty") % 1 for field in fields[8:]
-        )
+        labels.predicted |= any(map(is_confidence, fields[8:]))
 
     table = Table(entry)
     table.each(context.report, take, (line for line in table.lines() if not _PREAMBLE.match(line[1])))

@@ -39,7 +39,7 @@ def _seqinfo(entry: Entry, tree: Tree) -> Entry | None:
 
 def in_layout(entry: Entry, tree: Tree) -> bool:
     """Whether the file's name or place says that it is MOTChallenge."""
-    return entry.stem in _ROLES or (sequence_folder(entry) != entry.folder and bool(_seqinfo(entry, tree)))
+    return entry.stem in _ROLES or bool(_seqinfo(entry, tree))
 
 
 def _read_seqinfo(entry: Entry) -> tuple[str, Size | None, int]:

@@ -1,11 +1,16 @@
 """Any text table whose columns are named, by a header or by `--columns`, and that no other reader takes."""
 
-from swarmenv.annotations.columns import HIGH, LOW
-from swarmenv.annotations.entries import Entry
+from swarmenv.annotations.columns import HIGH, LOW, Columns
+from swarmenv.annotations.entries import IMAGE_SUFFIXES, Entry
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name, stated_size
 from swarmenv.annotations.readers.table import Table
 from swarmenv.annotations.report import LayoutError, MalformedError
-from swarmenv.annotations.text import is_number, to_number, to_whole
+from swarmenv.annotations.text import is_confidence, is_number, to_number, to_whole
+
+
+def _without_objects(named: Columns, fields: list[str]) -> bool:
+    """Whether a row names a picture and leaves the box blank."""
+    return named.field(fields, "image").lower().endswith(IMAGE_SUFFIXES) and not any(named.box_fields(fields))
 
 
 def _read(entry: Entry, context: Context) -> Labels:
@@ -37,7 +42,7 @@ def _read(entry: Entry, context: Context) -> Labels:
         place = places.get((sequence, name), len(places))
         if value("crowd").lower() in ("1", "1.0", "true"):
             labels.ignored += 1
-        elif any(named.box_fields(fields)) or "image" not in named.places:
+        elif not _without_objects(named, fields):
             box = named.box(fields)
             if named.relative and not LOW <= min(box) <= max(box) <= HIGH:
                 raise MalformedError(
@@ -49,7 +54,7 @@ def _read(entry: Entry, context: Context) -> Labels:
             labels.add(
                 place, box, kind, {"1": 1, "2": 2}.get(value("occlusion").removesuffix(".0"), 0), track
             )
-            labels.predicted |= is_number(value("score")) and to_number(value("score"), "score") % 1 != 0
+            labels.predicted |= is_confidence(value("score"))
         if place == len(places):
             places[sequence, name] = place
             labels.images.append(Image(name, size, sequence))

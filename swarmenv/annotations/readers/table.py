@@ -10,7 +10,14 @@ from swarmenv.annotations import limits
 from swarmenv.annotations.columns import MORE, Columns, contradiction, name_columns, roles
 from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.report import LayoutError, MalformedError, Report
-from swarmenv.annotations.text import is_number, read_lines, refuse_grouped, split_fields, to_number
+from swarmenv.annotations.text import (
+    find_separator,
+    is_number,
+    read_lines,
+    refuse_grouped,
+    split_fields,
+    to_number,
+)
 
 HEAD_LINES = 16
 NAME_THEM = "--columns names the columns of another layout"
@@ -110,6 +117,8 @@ class Table:
     def split(self, line: str) -> list[str]:
         """A row's fields. More of them than there are names would put values under the wrong name."""
         fields = split_fields(line)
+        if self.names and len(fields) != len(self.names):  # a name may hold another separator
+            fields = max(fields, split_fields(line, find_separator(self.header[1])), key=len)
         if self.named and len(fields) > len(names := self.named.names) and not {MORE, "outline"} & set(names):
             raise MalformedError(f"expected {len(names)} fields, one for each name, found {len(fields)}")
         return fields

@@ -5,7 +5,7 @@ from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name, stated_size
 from swarmenv.annotations.readers.xml_stream import Node, children, root_tag
 from swarmenv.annotations.report import ForeignError, MalformedError
-from swarmenv.annotations.text import is_number, to_number
+from swarmenv.annotations.text import is_confidence, to_number
 
 
 def _refuse_lookalikes(nodes: list[Node]) -> None:
@@ -31,8 +31,7 @@ def _add(labels: Labels, item: Node) -> None:
             to_number((box.findtext(name) or "").strip(), name) for name in ("xmin", "ymin", "xmax", "ymax")
         )
         labels.add(0, (left, top, right - left, bottom - top), class_name(item.value("name")), occlusion)
-    score = item.value("confidence") or item.value("score")
-    labels.predicted |= is_number(score) and float(score.replace(",", ".")) % 1 > 0
+    labels.predicted |= is_confidence(item.value("confidence") or item.value("score"))
 
 
 def _read(entry: Entry, context: Context) -> Labels:

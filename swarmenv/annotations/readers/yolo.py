@@ -15,7 +15,7 @@ from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, cl
 from swarmenv.annotations.readers.table import Table, sample_rows, wrong_width
 from swarmenv.annotations.readers.yolo_layout import PLAIN, Reading, Rows, readings
 from swarmenv.annotations.report import LayoutError, MalformedError
-from swarmenv.annotations.text import is_number, read_text, to_number, to_whole
+from swarmenv.annotations.text import is_confidence, read_text, to_whole
 
 _NAME_LISTS = ("classes.txt", "classes.names", "obj.names")
 _COLUMNS = ("class", "x centre", "y centre", "width", "height")
@@ -125,7 +125,8 @@ def _find_class(reading: Reading, rows: Rows) -> list[Reading]:
     return [swapped] if first == len(rows) else [reading, swapped, by_frame]
 
 
-def _decide(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> Reading:
+def _decide(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> Reading | None:
+    """The reading of a file's rows of one kind, or None if they have none."""
     rows = [row for row in sample_rows(entry, _ROWS_POOLED) if _kind(row) == kind]
     found = _pooled(entry, context, kind, dataset)
     if rows and (len(found) != 1 or len(rows) >= _ROWS_ENOUGH):
@@ -135,7 +136,7 @@ def _decide(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> Rea
         found = _find_class(found[0], rows)
     what = f"YOLO rows of {kind}{' or more' * (kind == 7)} fields"
     if not found:
-        raise MalformedError(f"{what} hold no class with a box or outline in fractions of the image")
+        return None
     if len(found) > 1:
         options = " or ".join(f"--columns {reading}" for reading in found)
         raise LayoutError(
@@ -166,15 +167,16 @@ def _read(entry: Entry, context: Context) -> Labels:
     dataset: _Dataset = context.cache[key]
     labels = Labels(relative=True, images=[Image(entry.name)])
     table = Table(entry, context.columns)
-    decided = {0: PLAIN}
+    decided: dict[int, Reading | None] = {0: PLAIN}
 
     def take(row: list[float]) -> None:
         if len(row) < 5:
             raise wrong_width(row, "5", _COLUMNS)
         if (kind := _kind(row)) not in decided:
             decided[kind] = _decide(entry, context, kind, dataset)
-            labels.predicted |= "score" in decided[kind].names
-        reading = decided[kind]
+        if not (reading := decided[kind]):
+            raise MalformedError("the row holds no class with a box or outline in fractions of the image")
+        labels.predicted |= "score" in reading.names
         if (place := reading.names.index("class")) >= len(row):
             raise wrong_width(row, str(len(reading.names)), reading.names)
         number = to_whole(row[place], "class", 0)
@@ -183,7 +185,7 @@ def _read(entry: Entry, context: Context) -> Labels:
     table.read(context.report, _COLUMNS, take)
     if table.named:
         scores = [table.named.field(row, "score") for row in table.fields]
-        labels.predicted = any(is_number(score) and to_number(score, "score") % 1 for score in scores)
+        labels.predicted = any(map(is_confidence, scores))
     return labels
 
 

@@ -56,7 +56,7 @@ def readings(rows: Rows, keypoints: bool = False) -> list[Reading]:
 
 def _whole(values: Floats) -> NDArray[np.bool_]:
     """Which columns hold whole numbers, but for a few broken rows."""
-    return (values % 1 == 0).mean(axis=0) >= 0.9
+    return np.asarray((values % 1 == 0).mean(axis=0) >= 0.9)
 
 
 def _sticks_out(box: Floats) -> NDArray[np.bool_]:
@@ -163,7 +163,7 @@ def _long(tables: list[Floats]) -> list[Reading]:
         sides = usual[:, boxes[0].start + 2 : boxes[0].start + 4]
         if 4 * np.median(sides.prod(axis=1)) < np.median(_area(_points(usual, outlines[0]))):
             return boxes
-    keyed, boxed, outlined = sum(_votes(table, outlines[0]) for table in tables)
+    keyed, boxed, outlined = np.sum([_votes(table, outlines[0]) for table in tables], axis=0)
     if outlined > _MAJORITY * (keyed + boxed + outlined) or (len(tables) > 1 and outlined >= keyed + boxed):
         return [replace(outline, usual=False) for outline in outlines] if triangles else outlines
     if keyed + boxed > _MAJORITY * (keyed + boxed + outlined):
