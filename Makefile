@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+DEVICE ?= cpu
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 .PHONY: run test test-slow lint bench check-install
 
 run: $(VENV)/.run  ## One screen of baselines and verdicts, and the local audit report in ./report
-	$(BIN)/swarmenv audit --baselines --out report
+	$(BIN)/swarmenv audit --baselines --device $(DEVICE) --out report
 
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"

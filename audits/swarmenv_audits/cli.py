@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from swarmenv.batch.memory import parse
 from swarmenv.checks import check_choice
-from swarmenv.cli.output import DeviceOption, JsonFlag, SketchOption, print_json, print_table
+from swarmenv.cli.output import DeviceOption, JsonFlag, MemoryOption, SketchOption, print_json, print_table
 from swarmenv.extras import require
 from swarmenv.sketch import load_sketch
 from swarmenv_audits import display
@@ -38,6 +39,7 @@ def audit(
     with_baselines: Annotated[
         bool, typer.Option("--baselines", help="Also print the scripted defenders' scores.")
     ] = False,
+    memory: MemoryOption = None,
 ) -> None:
     """Rerun the paper's experiments and judge each of its figures. Resumes if stopped; runs under torchrun too."""
     chosen = [check_choice("audit", name, NAMES) for name in names or NAMES]
@@ -48,7 +50,7 @@ def audit(
     from swarmenv_audits import baselines, runner
     from swarmenv_audits.context import Setup
 
-    setup = Setup(sizes, load_sketch(sketch), device)
+    setup = Setup(sizes, load_sketch(sketch), device, budget=None if memory is None else parse(memory))
     try:
         results = runner.run(chosen, setup, out, keep)
     except KeyboardInterrupt:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmenv.backends import make_backend
+from swarmenv.backends.device import idle_gpu
 from swarmenv.batch import stream
 from swarmenv_audits import results
 from swarmenv_audits.context import Context, Setup, on_first_rank
@@ -32,7 +33,11 @@ def run(names: Sequence[str], setup: Setup, out: Path, keep: bool = False) -> re
     output = Output(out)
     try:
         with stream.distributed(setup.device) as device:
-            setup = setup._replace(device=str(getattr(make_backend(device), "device", "cpu")))
+            setup = setup._replace(
+                device=str(getattr(make_backend(device, fused=setup.fused), "device", "cpu"))
+            )
+            if notice := idle_gpu(setup.device):
+                say(notice)
             first, old = stream.world()[0] == 0, on_first_rank(output.open)
             audits = on_first_rank(lambda: results.kept(old, setup)) if keep else {}
             due = _due(names, audits)

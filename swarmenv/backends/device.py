@@ -1,6 +1,7 @@
 """The torch backend: the rules as written, on any device, differentiable and free of host synchronisation."""
 
 import itertools
+import shutil
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -34,6 +35,17 @@ def resolve_device(device: Any) -> torch.device:
         reason = str(error).splitlines()[0].split(". ")[0]
         raise RuntimeError(f"device {resolved} is not available ({reason}); use cpu or auto") from None
     return resolved
+
+
+def idle_gpu(device: Any) -> str | None:
+    """A notice, if `device` is the CPU of a machine that has a GPU."""
+    if resolve_device(device).type != "cpu":
+        return None
+    if (best := resolve_device("auto").type) != "cpu":
+        return f"note: using the CPU while a GPU stands idle; --device {best} would use it"
+    if torch.version.cuda is None and shutil.which("nvidia-smi"):
+        return "note: using the CPU while a GPU may stand idle: there is an NVIDIA driver, but this torch has no CUDA"
+    return None
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,6 +13,7 @@ _BUILT_IN = {
     "play": "swarmenv.cli.viewer:play",
     "sketch": "swarmenv.cli.sketch:app",
     "data": "swarmenv.cli.data:app",
+    "doctor": "swarmenv.cli.doctor:doctor",
 }
 
 

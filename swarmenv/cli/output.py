@@ -13,6 +13,14 @@ from rich.text import Text
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 SketchOption = Annotated[str, typer.Option(help="default, visdrone, uavswarm, synthetic, or a sketch file.")]
+MemoryOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SIZE",
+        help="Memory for a chunk of scenarios, such as 512MB or 8GiB. Default: half of a GPU's free memory; "
+        "256MiB on a CPU.",
+    ),
+]
 DeviceOption = Annotated[str, typer.Option(help="cpu, cuda, mps or auto.")]
 
 

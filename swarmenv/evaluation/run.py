@@ -6,6 +6,7 @@ from typing import Any, Unpack
 from swarmenv import hashing, policies
 from swarmenv.backends import Device
 from swarmenv.batch import open_game
+from swarmenv.batch.memory import budget
 from swarmenv.checks import check_int
 from swarmenv.evaluation.result import Estimate, Evaluation
 from swarmenv.evaluation.trial import Trial
@@ -28,6 +29,7 @@ def evaluate(
     chunk: int | None = None,
     progress: Callable[[int], Any] | None = None,
     solved: int | None = None,
+    memory: int | str | None = None,
     **options: Unpack[EnvOptions],
 ) -> Evaluation:
     """Play the first episodes of the seeds from `seed` to `seed + episodes - 1`.
@@ -46,6 +48,8 @@ def evaluate(
         progress: called with the size of each finished chunk.
         solved: in the games of many rounds, how many of the first scenarios get a worst case and an
             exploitability; by default as many as is quick.
+        memory: the budget of a chunk, in bytes or such as "8GB"; by default half of a GPU's free memory, or 256 MiB
+            on a CPU. A chunk that runs out of memory is halved.
         **options: the environment's options.
     """
     other = policies.other_role(role)
@@ -59,7 +63,8 @@ def evaluate(
     for player in players.values():
         player.check_memory()
 
-    trial = Trial(game, players, role, range(seed, seed + episodes), solved, search, chunk, progress)
+    room = budget(getattr(game.backend, "device", "cpu"), memory)
+    trial = Trial(game, players, role, range(seed, seed + episodes), solved, search, chunk, progress, room)
     totals, fields = part(__package__, game.name).score(trial)
     fields |= {name: Estimate(float(m.mean), *map(float, m.interval)) for name, m in totals.items()}
     fields = _allowing_for_memory(fields, trial)

@@ -21,6 +21,8 @@ class Trial(NamedTuple):
     search: bool
     chunk: int | None
     progress: Callable[[int], Any] | None
+    budget: int = stream.MEMORY_BUDGET
+    """Bytes for a chunk."""
 
     @property
     def sign(self) -> float:
@@ -31,6 +33,11 @@ class Trial(NamedTuple):
     def row_bytes(self) -> int:
         """The memory that one state takes while both players look at it."""
         return max(player.view.row_bytes for player in self.players.values())
+
+    def rows_at_once(self, row_bytes: int = 0) -> int:
+        """How many rows of that size, or of `row_bytes`, the budget holds."""
+        most = (stream.MOST_ROWS,) if hasattr(self.game.backend, "device") else ()
+        return stream.chunk_size(row_bytes or self.row_bytes, self.budget, *most)
 
     def first(self, default: int) -> range:
         """The seeds whose worst case is wanted."""
@@ -50,7 +57,7 @@ class Trial(NamedTuple):
         counted: bool = True,
     ) -> stream.Totals:
         """`stream.run` within the memory budget. A second pass over the same seeds is not `counted` as progress."""
-        chunk = stream.chunk_size(row_bytes or self.row_bytes) if self.chunk is None else self.chunk
+        chunk = self.rows_at_once(row_bytes) if self.chunk is None else self.chunk
         return stream.run(measure, seeds, chunk, self.progress if counted else None)
 
 

@@ -33,11 +33,8 @@ def check_fused(fused: Any) -> Fused:
     return "triton" if isinstance(fused, str) else bool(fused)
 
 
-def obstacle(device: "torch.device", group: Literal["games", "solvers"] | None = None) -> str | None:
-    """Why the kernels cannot run on a device. The first call for a group compares its kernels with the rules."""
-    name = _name(device)
-    if name in _refused:
-        return _refused[name]
+def unavailable(device: "torch.device") -> str | None:
+    """Why Triton cannot even be tried on a device."""
     try:
         import_module("triton")
         runtime = import_module("swarmenv.backends.gpu.runtime")
@@ -45,12 +42,17 @@ def obstacle(device: "torch.device", group: Literal["games", "solvers"] | None =
         return f"Triton is missing or cannot be imported ({type(error).__name__}: {error})"
     if device.type != "cuda" and not (device.type == "cpu" and runtime.INTERPRETED):
         return "Triton needs a CUDA device or, on the CPU, TRITON_INTERPRET=1 set before it is imported"
-    if group is None or (name, group) in _compared:
-        return None
+    return None
+
+
+def obstacle(device: "torch.device", group: Literal["games", "solvers"]) -> str | None:
+    """Why a group of kernels cannot run on a device. The first call compares them with the rules."""
+    name = _name(device)
+    if (reason := _refused.get(name) or unavailable(device)) or (name, group) in _compared:
+        return reason
     try:
-        for found in import_module("swarmenv.backends.gpu.comparison").compare(device, group):
-            if not found.agrees:
-                raise KernelError(f"{found.name} disagrees with the torch rules, by {found.difference:.2g}")
+        if wrong := import_module("swarmenv.backends.gpu.trial").disagreement(device, group):
+            raise KernelError(wrong)
     except Exception as error:
         if "out of memory" in str(error):
             raise
@@ -92,12 +94,15 @@ def needs_rules(arrays: Iterable["torch.Tensor"]) -> bool:
 
 
 def _name(device: "torch.device") -> str:
-    return f"{device.type}:{device.index or 0}" if device.type == "cuda" else device.type
+    if device.type != "cuda":
+        return device.type
+    cuda = sys.modules["torch"].cuda
+    return f"cuda:{(cuda.current_device() if device.index is None and cuda.is_initialized() else device.index) or 0}"
 
 
 def _refuse(device: "torch.device", reason: str, fused: Fused) -> None:
     if fused == "triton":
-        raise RuntimeError(f'fused="triton" cannot have its kernels on {device}: {reason}')
+        raise KernelError(f'fused="triton" cannot have its kernels on {device}: {reason}')
     if _name(device) not in _warned:
         _warned.add(_name(device))
         message = (

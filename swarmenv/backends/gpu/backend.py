@@ -14,7 +14,8 @@ from swarmenv.backends.device import TorchBackend
 from swarmenv.backends.gpu import draws, fields, payoffs, trajectories
 from swarmenv.backends.gpu.admission import Fused, attempt, needs_rules
 from swarmenv.backends.gpu.rowwise import RowKernel
-from swarmenv.backends.gpu.tracing import Traced, leaves
+from swarmenv.backends.gpu.tracing import Traced
+from swarmenv.backends.nested import leaves
 from swarmenv.games import formation, hotspot, markov
 from swarmenv.sketch.probes import ProbeTables
 

@@ -18,7 +18,7 @@ from triton.runtime.jit import create_function_from_signature
 
 from swarmenv.backends.gpu import runtime
 from swarmenv.backends.gpu.runtime import Launch
-from swarmenv.backends.gpu.tracing import leaves
+from swarmenv.backends.nested import leaves
 
 _FREE = {"empty", "empty_like", "empty_strided", "new_empty", "_unsafe_view", "_local_scalar_dense"}
 

@@ -1,14 +1,15 @@
 """Array code on small rows, as one kernel with a thread for each row."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 
 from swarmenv.backends.gpu.runtime import THREADS, empty, launch, operand
-from swarmenv.backends.gpu.tracing import Tape, Traced, build, leaves, type_of
+from swarmenv.backends.gpu.tracing import Tape, build, type_of
+from swarmenv.backends.nested import leaves, refilled
 
 
 class RowKernel:
@@ -22,7 +23,7 @@ class RowKernel:
                 tape.write(f"tl.load(x{k} + row * step{k} + {{}}, live, 0)", places, dtype=type_of(x))
             )
             parameters += [f"x{k}", f"step{k}"]
-        self._results = function(*_refilled(arguments, iter(inputs)))
+        self._results = function(*refilled(arguments, iter(inputs)))
         results = [tape.lift(x) for x in leaves(self._results)]
         stores = [
             f"tl.store(out{k} + row * {x.names.size} + {place}, {name}, live)"
@@ -42,11 +43,4 @@ class RowKernel:
         operands = [part for x in inputs for part in operand(x, rows, *x.shape[1:])]
         outputs = [empty(inputs[0], rows, *shape, dtype=dtype) for shape, dtype in self._outputs]
         launch(self._kernel, rows, THREADS, *operands, *self._tables, *outputs)
-        return _refilled(self._results, iter(outputs))
-
-
-def _refilled(x: Any, values: Iterator[torch.Tensor | Traced]) -> Any:
-    """`x` with other leaves."""
-    if isinstance(x, tuple | list):
-        return getattr(x, "_make", type(x))([_refilled(part, values) for part in x])
-    return None if x is None else next(values)
+        return refilled(self._results, iter(outputs))

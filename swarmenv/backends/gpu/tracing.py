@@ -18,6 +18,8 @@ import triton
 import triton.language as tl
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from swarmenv.backends.nested import leaves
+
 _NAN = "propagate_nan=tl.PropagateNan.ALL"
 _ARITHMETIC = {
     "add": "{} + {}",
@@ -219,13 +221,6 @@ def build(name: str, parameters: Sequence[str], lines: Sequence[str]) -> Any:
     return _built(
         re.sub(r"\W", "", name).strip("_") + "_" + hashlib.sha256(rest.encode()).hexdigest()[:8], rest
     )
-
-
-def leaves(x: Any) -> list[Any]:
-    """What nested tuples and lists hold, without the Nones."""
-    if isinstance(x, tuple | list):
-        return [leaf for part in x for leaf in leaves(part)]
-    return [] if x is None else [x]
 
 
 def type_of(x: torch.Tensor) -> str:

@@ -1,0 +1,95 @@
+"""Each method of a backend beside the rules, on a small batch whose size is no multiple of any block."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmenv import hashing
+from swarmenv.arrays import cast, to_numpy
+from swarmenv.backends.base import Backend
+from swarmenv.backends.nested import leaves
+from swarmenv.games import hotspot, raster
+from swarmenv.sketch import load_sketch
+
+TOLERANCE = 2e-5
+"""For real numbers. Integers must be equal, and the bytes of an image may differ by one."""
+
+
+class Agreement(NamedTuple):
+    """How far a kernel is from the rules."""
+
+    difference: float
+    agrees: bool
+
+
+class Case(NamedTuple):
+    """The same computation, in a kernel and by the rules."""
+
+    kernel: Callable[[], Any]
+    rules: Callable[[], Any]
+
+    def run(self) -> Agreement:
+        """Compute both. This waits for the device."""
+        worst, agrees = 0.0, True
+        for pair in zip(leaves(self.kernel()), leaves(self.rules()), strict=True):
+            found, expected = map(to_numpy, pair)
+            allowed = TOLERANCE if expected.dtype.kind == "f" else int(expected.dtype == np.uint8)
+            same_shape = found.shape == expected.shape
+            difference = float(np.abs(found.astype(float) - expected).max()) if same_shape else np.inf
+            worst, agrees = float(np.maximum(worst, difference)), agrees and difference <= allowed
+        return Agreement(worst, agrees)
+
+
+def cases(
+    ours: Backend, rules: Backend, rows: int = 5, n_d: int = 6, n_a: int = 5, side: int = 20
+) -> dict[str, Case]:
+    """A case for each method, on random inputs of these sizes."""
+    inputs = cache(lambda backend: _inputs(backend, rows, n_d, n_a, side))
+
+    def call(backend: Backend, name: str) -> Any:
+        return getattr(backend, name.split(",")[0])(*inputs(backend)[name])
+
+    return {name: Case(partial(call, ours, name), partial(call, rules, name)) for name in inputs(rules)}
+
+
+def _inputs(backend: Backend, rows: int, n_d: int, n_a: int, side: int) -> dict[str, tuple[Any, ...]]:
+    """The arguments of the backend's methods. A name is a method's, with any remark after a comma."""
+    rng = np.random.default_rng(0)
+
+    def real(*shape: int) -> Any:
+        return backend.floats(rng.random(shape))
+
+    def whole(low: int, high: int, *shape: int) -> Any:
+        return backend.integers(rng.integers(low, high, shape))
+
+    key, width = whole(0, 2**32, rows, 2), raster.sigma(side, 1.5)
+    tables = backend.tables(load_sketch("default"))
+    swarms, asset = (real(rows, n_d, 5), real(rows, n_a, 5)), real(rows, 2)
+    standing, options = (
+        (real(rows, n_d, 2), real(rows, n_a, 2)),
+        (real(rows, 3, n_d, 2), real(rows, 4, n_a, 2)),
+    )
+    placing = 0.6 * real(1, 3, n_d, 2) - 0.3, 0.01 * real(rows, n_d, 2), asset
+    state, edge, modes = real(rows, 11), 0.1 * real(rows), real(rows, 6, 5)
+    moves = whole(0, 6, rows), whole(0, 6, rows)
+    extra = cast(whole(0, 256, rows, side, side), "uint8")
+    return {
+        "key": (whole(-(2**63), 2**63, rows), whole(0, 2**32, rows)),
+        "words": (key, hashing.MOVES, 3),
+        "uniform": (key, hashing.USER, 3),
+        "swarm": (tables, key, hashing.ATTACKERS, n_a),
+        "swarm_mean": (tables, key, hashing.DEFENDERS, n_d),
+        "place": placing,
+        "place, turned": (*placing, 14 * real(rows, 3) - 7),
+        "outcome": (*swarms, *standing, asset),
+        "payoff_matrix": (*swarms, *options, asset),
+        "endurance_matrix": (*swarms, *options, asset),
+        "peak": (hotspot.sources(*swarms, *standing, asset), side),
+        "planes": (standing, side, width),
+        "image": ([*standing, asset[:, None]], side, width, extra),
+        "lit_image": (standing, (real(rows, n_d), real(rows, n_a)), side, width),
+        "markov_step_observed": (state, edge, real(rows, 6, 6), modes, *moves),
+        "rollout": (state, real(1, 6), modes, key, 3, edge),
+    }

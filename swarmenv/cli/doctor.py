@@ -1,0 +1,188 @@
+"""`swarmenv doctor`."""
+
+import math
+import platform
+import time
+from collections.abc import Callable
+from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import typer
+
+from swarmenv import solvers
+from swarmenv.arrays import Array, to_numpy
+from swarmenv.backends import Backend, comparison, make_backend
+from swarmenv.backends.comparison import Case
+from swarmenv.backends.gpu import admission
+from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table
+from swarmenv.extras import installed, require
+from swarmenv.scenarios import make_game
+from swarmenv.scenarios.options import Options
+
+_PACKAGES = ("swarmenv", "numpy", "numba", "torch", "triton", "gymnasium", "pettingzoo")
+_ROWS = 261
+"""Two blocks of any kernel, and a part of a third."""
+_SECONDS = 0.2
+Row = dict[str, Any]
+
+
+def doctor(device: DeviceOption = "auto", as_json: JsonFlag = False) -> None:
+    """Check this machine: versions, each device's path, and one device's kernels. Exits 1 on a disagreement."""
+    if device not in ("auto", "cpu"):
+        require("batch", f"device {device}")
+    place = import_module("swarmenv.backends.device").resolve_device(device) if installed("batch") else "cpu"
+    versions, paths = _versions(), _paths()
+    backend = make_backend(place)
+    path = _path_name(backend)
+    kernels = [] if path == "Triton" else _checked(path, _cases(backend))
+    if installed("batch") and admission.unavailable(place) is None:
+        trial, rows = import_module("swarmenv.backends.gpu.trial"), _ROWS if place.type == "cuda" else 5
+        name = "Triton" if place.type == "cuda" else "Triton, interpreted"
+        kernels += _checked(name, trial.cases(place, "games", rows) | trial.cases(place, "solvers", rows))
+    timing = _timing(backend, 2**12 if str(place) == "cpu" else 2**18)
+
+    if as_json:
+        print_json(
+            {"device": str(place), "versions": versions, "paths": paths, "kernels": kernels, "timing": timing}
+        )
+    else:
+        print_table("Versions", ["package", "version"], versions.items())
+        print_table("Devices", ["device", "path", "why"], (list(row.values()) for row in paths))
+        print_table(
+            f"Kernels on {place}",
+            ["kernel", "path", "largest difference", "against the rules"],
+            map(_cells, kernels),
+        )
+        rates = ([row["work"], f"{row['rows']:,}", f"{row['per_second']:,.0f}"] for row in timing)
+        print_table(
+            f"A short timing on {place}",
+            ["work", "rows", "a second"],
+            rates,
+            "swarmenv bench measures with care.",
+        )
+    if wrong := [f"{row['kernel']} ({row['path']})" for row in kernels if row["agrees"] is False]:
+        typer.echo(f"error: these kernels disagree with the rules: {'; '.join(wrong)}", err=True)
+        raise typer.Exit(1)
+
+
+def _versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "system": platform.platform(terse=True)}
+    for name in _PACKAGES:
+        try:
+            found[name] = version(name)
+        except PackageNotFoundError:
+            found[name] = "not installed"
+    if installed("batch"):
+        found["CUDA"] = import_module("torch").version.cuda or "not in this torch"
+    return found
+
+
+def _paths() -> list[Row]:
+    cpu = _path_name(make_backend())
+    rows = [("cpu", cpu, "the default for float32" if cpu == "Numba" else "Numba's compiler is switched off")]
+    if not installed("batch"):
+        rows += [(name, "none", "torch is not installed") for name in ("cuda", "mps")]
+    else:
+        torch = import_module("torch")
+        for index in range(torch.cuda.device_count()):
+            rows.append(_cuda_path(torch.device("cuda", index), torch.cuda.get_device_name(index)))
+        if not torch.cuda.device_count():
+            rows.append(
+                ("cuda", "none", "torch finds no GPU" if torch.version.cuda else "this torch has no CUDA")
+            )
+        apple = (
+            ("torch rules", "Triton has no Apple target")
+            if torch.mps.is_available()
+            else ("none", "no Apple GPU")
+        )
+        rows.append(("mps", *apple))
+    return [dict(zip(("device", "path", "why"), row, strict=True)) for row in rows]
+
+
+def _cuda_path(device: Any, name: str) -> tuple[str, str, str]:
+    reason = admission.obstacle(device, "games") or admission.obstacle(device, "solvers")
+    return (
+        f"{device} ({name})",
+        "torch rules" if reason else "Triton",
+        reason or "its kernels build and agree",
+    )
+
+
+def _path_name(backend: Backend) -> str:
+    on_torch = hasattr(backend, "device")
+    return (
+        ("torch rules" if on_torch else "NumPy rules")
+        if backend.pairwise
+        else "Triton"
+        if on_torch
+        else "Numba"
+    )
+
+
+def _cases(backend: Backend) -> dict[str, Case]:
+    """A backend that is not Triton's, beside the rules in float64."""
+    U = np.random.default_rng(0).random((37, 4, 4))
+    return comparison.cases(backend, Backend(), 37) | {
+        "exact": Case(
+            lambda: solvers.exact(backend.floats(U))[2:], lambda: solvers.exact(U, fused=False)[2:]
+        ),
+        "multiplicative_weights": Case(
+            lambda: solvers.multiplicative_weights(backend.floats(U), 64),
+            lambda: solvers.multiplicative_weights(U, 64, fused=False),
+        ),
+    }
+
+
+def _checked(path: str, cases: dict[str, Case]) -> list[Row]:
+    rows = []
+    for name, case in cases.items():
+        row: Row = {"kernel": name, "path": path, "difference": None, "agrees": None}
+        try:
+            difference, row["agrees"] = case.run()
+            row["difference"] = difference if math.isfinite(difference) else None
+        except admission.KernelError as error:
+            row["error"] = str(error)
+        rows.append(row)
+    return rows
+
+
+def _cells(row: Row) -> list[str]:
+    verdict = f"did not run: {row['error']}" if "error" in row else "agrees" if row["agrees"] else "DISAGREES"
+    return [
+        row["kernel"],
+        row["path"],
+        "-" if row["difference"] is None else f"{row['difference']:.1e}",
+        verdict,
+    ]
+
+
+def _timing(backend: Backend, rows: int) -> list[Row]:
+    markov = make_game(Options.create("Markov-v0"), backend)
+    formation = make_game(Options.create("Formation-v0"), backend)
+    state, moves = markov.scenarios(range(rows)), backend.integers(np.arange(rows) % 6)
+    few = rows // 16
+    scenarios = formation.scenarios(range(few))
+    U = formation.matrix(scenarios)
+    work: dict[str, tuple[int, Callable[[], Array]]] = {
+        "Markov steps": (rows, lambda: markov.step_observed(state, moves, moves)[1]),
+        "6v6 games drawn, with their matrix": (
+            few,
+            lambda: formation.matrix(formation.scenarios(range(few))),
+        ),
+        "64x64 images": (few, lambda: formation.observe(scenarios)),
+        "exact solutions, 4x4": (few, lambda: solvers.exact(U).value),
+        "MW solutions, 768 steps": (few, lambda: solvers.multiplicative_weights(U, 768).value),
+    }
+    return [{"work": name, "rows": n, "per_second": n / _seconds(call)} for name, (n, call) in work.items()]
+
+
+def _seconds(call: Callable[[], Array]) -> float:
+    """The time of one call, after a first that may compile. Reading a result waits for the device."""
+    to_numpy(call()[:1])
+    calls, started = 0, time.perf_counter()
+    while not calls or time.perf_counter() - started < _SECONDS:
+        to_numpy(call()[:1])
+        calls += 1
+    return (time.perf_counter() - started) / calls
