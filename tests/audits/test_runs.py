@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from swarmenv.batch import stream
 from swarmenv_audits import progress
 from swarmenv_audits.checkpoint import Checkpoint
 from swarmenv_audits.context import Context
+from swarmenv_audits.experiments import field, localizers
 
 ARGUMENTS = ["audit", "localizers", "--scale", "quick", "--json", "--out"]
 KILLED_AFTER_FIRST_SAVE = """
@@ -85,6 +87,27 @@ def test_a_checkpoint_of_other_code_is_not_resumed(setup, tmp_path, monkeypatch,
     monkeypatch.setattr("swarmenv_audits.context.code_digest", lambda: "edited")
     assert Context("x", setup, folder=tmp_path).checkpoint.stages == {}
     assert "starting again" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "stage", "done"), [("localizers", "states", 40), ("field", "first half", 7)]
+)
+def test_the_long_stages_of_release_0_1_0_resume(setup, tmp_path, counted, name, stage, done):
+    def totals(context):
+        if name == "field":
+            return {"scores": field._sweep(context, context.formation(32))[0]}
+        return localizers._total(context, stage, localizers.Reading(), 96)
+
+    expected, everything = totals(Context(name, setup)), sum(counted)
+    old = Path(__file__).with_name(f"checkpoint1-{name}.npz")
+    shutil.copy(old, tmp_path / setup.checkpoint_name(name))
+    counted.clear()
+    context = Context(name, setup, folder=tmp_path)
+    assert list(context.checkpoint.stages) == [stage]
+    for quantity, moments in totals(context).items():
+        np.testing.assert_allclose(moments.mean, expected[quantity].mean, atol=1e-5)
+    assert sum(counted) == everything - done
+    assert Checkpoint.load(old).resumable(context.checkpoint.identity.replace("cpu", "cuda")) is None
 
 
 def test_checkpoint_versions(tmp_path):
