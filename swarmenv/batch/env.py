@@ -49,6 +49,7 @@ class ArrayEnv(TwoAgents, Generic[A]):
         autoreset: whether a row that ends starts its next episode in the same step.
     """
 
+    num_envs: int  # type: ignore[assignment]
     _sketches: RowSketches | None = None
     """Set while rows draw from different sketches."""
 

@@ -14,7 +14,6 @@ from stable_baselines3.common import vec_env  # noqa: E402
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn  # noqa: E402
 
 from swarmenv.batch import rows  # noqa: E402
-from swarmenv.batch.final import final_observations  # noqa: E402
 from swarmenv.batch.vector import GymVectorEnv, OneRole, VectorOptions  # noqa: E402
 
 
@@ -69,10 +68,8 @@ class VecEnv(OneRole, vec_env.VecEnv):
                 info[name] = value
         if done.any():
             final = self.vector.finish(done)
-            lasts = final_observations(final) if isinstance(final, dict) else final
-            for info, ended, last in zip(infos, done.tolist(), lasts, strict=True):
-                if ended:
-                    info["terminal_observation"] = last
+            for row in np.flatnonzero(done).tolist():
+                infos[row]["terminal_observation"] = final[row]
         return self.vector.observe(), reward.astype(np.float32), done, infos
 
     def close(self) -> None:

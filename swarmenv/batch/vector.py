@@ -11,7 +11,7 @@ from swarmenv.arrays import Array, namespace, to_numpy
 from swarmenv.backends import Device, Precision
 from swarmenv.batch import open_game, rows
 from swarmenv.batch.env import ArrayEnv, Starts
-from swarmenv.batch.final import final_observations
+from swarmenv.batch.final import FinalParts
 from swarmenv.batch.league import League
 from swarmenv.checks import check_choice, check_int
 from swarmenv.envs import opponents
@@ -221,7 +221,7 @@ class GymVectorEnv(OneRole, VectorEnv):
         info: dict[str, Any] = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and (done := terminated | truncated).any():
             final = {name: values.copy() for name, values in readouts.items()}
-            info = {"final_obs": final_observations(self.finish(done)), "_final_obs": done.copy()}
+            info = {"final_obs": self.finish(done), "_final_obs": done.copy()}
             info |= {"final_info": _masked(final, done), "_final_info": done.copy()}
             playing = ~done
         if readouts:
@@ -304,11 +304,11 @@ class GymVectorEnv(OneRole, VectorEnv):
         self._elapsed += 1 if playing is None else playing
         return reward, batch.ended.copy(), self._elapsed >= self.max_episode_steps, readouts
 
-    def finish(self, done: np.ndarray) -> Observation:
+    def finish(self, done: np.ndarray) -> np.ndarray | FinalParts:
         """Start the next episode in the rows that are `done`. Gives the observations from before."""
         final = self.observe()
         self._restart(done)
-        return final
+        return FinalParts(final) if isinstance(final, dict) else final
 
     def _restart(self, mask: np.ndarray) -> None:
         self.batch.restart(None, mask)

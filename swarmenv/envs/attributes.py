@@ -33,6 +33,15 @@ for _name in EnvOptions.__annotations__:
         setattr(FixedOptions, _name, _fixed(_name))
 
 
+class OnlyInBatches:
+    """`num_envs` until a batch sets its own. TorchRL and AgileRL take any environment that has one for a batch."""
+
+    def __get__(self, env: object, owner: type) -> int:
+        if env is not None:
+            raise AttributeError(f"{owner.__name__} is a single environment, and has no num_envs")
+        return 1
+
+
 class FixedRole:
     """Gives a class a `role` that is set once."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from swarmenv import solvers
 from swarmenv.arrays import Array, copy, namespace, to_numpy
 from swarmenv.envs import copies
-from swarmenv.envs.attributes import FixedOptions
+from swarmenv.envs.attributes import FixedOptions, OnlyInBatches
 from swarmenv.games.formation import Outcome, TunedScreen
 from swarmenv.games.hotspot import Hotspot
 from swarmenv.policies import Turn
@@ -39,7 +39,7 @@ class Snapshot(NamedTuple):
 class BaseEnv(FixedOptions):
     """A game in play, in one row or in many."""
 
-    num_envs = 1
+    num_envs = OnlyInBatches()
     _copied = False
     _seeded_in: int | None = None
 
@@ -225,7 +225,7 @@ class BaseEnv(FixedOptions):
         if not isinstance(snapshot, Snapshot) or type(snapshot.state) is not type(model):
             raise ValueError(f"set_state needs a snapshot that get_state made for {self.options.env_id}")
         backend, fields = self.game.backend, []
-        rows = 1 if np.size(snapshot.seed) == 1 else self.num_envs
+        rows = 1 if np.size(snapshot.seed) == 1 else getattr(self, "num_envs", 1)
         for name, given, expected in zip(model._fields, snapshot.state, model, strict=True):
             shapes = [x if x is None else tuple(np.shape(x)) for x in (given, expected)]
             wanted = None if shapes[1] is None else (rows, *shapes[1][1:])
