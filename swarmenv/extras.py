@@ -6,6 +6,8 @@ _MODULES = {
     "batch": ("torch",),
     "audit": ("torch", "matplotlib", "scipy", "jinja2", "filelock"),
     "train": ("torch", "stable_baselines3", "safetensors"),
+    "torchrl": ("torch", "torchrl"),
+    "benchmarl": ("torch", "torchrl", "benchmarl"),
     "openspiel": ("pyspiel",),
     "bench": ("torch", "scipy", "mpe2"),
 }

@@ -145,13 +145,12 @@ class ArrayEnv(TwoAgents, Generic[A]):
         """The current observation, in the backend's arrays."""
         return self._observe(self._current())
 
-    def check_running(self) -> None:
-        """Refuse a step before a reset, or while a row has ended."""
+    def check_running(self, mask: np.ndarray | None = None) -> None:
+        """Refuse a step before a reset, or while a row, of `mask` or of all, has ended."""
         self._current()
-        if self._over.any():
-            raise RuntimeError(
-                f"the episode in row {self._over.argmax()} has ended: reset before the next step()"
-            )
+        over = self._over if mask is None else self._over & mask
+        if over.any():
+            raise RuntimeError(f"the episode in row {over.argmax()} has ended: reset before the next step()")
 
     def planned(self, options: AnyResetOptions) -> tuple[np.ndarray | None, Starts]:
         """The checked mask and starts of reset options, for `begin`."""

@@ -3,7 +3,6 @@
 from typing import Any, Unpack
 
 import gymnasium
-import numpy as np
 
 from swarmenv import policies
 from swarmenv.envs import opponents
@@ -36,7 +35,6 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
-    _generator_given = False
 
     def __init__(
         self,
@@ -63,15 +61,6 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
     def opponent(self, value: Opponent) -> None:
         self.__dict__["opponent"] = opponents.seated(value, self.role, self.game)
 
-    @property
-    def np_random(self) -> np.random.Generator:
-        """Gymnasium's generator. Assign one, and the next reset that has no seed takes its seed from it."""
-        return super().np_random
-
-    @np_random.setter
-    def np_random(self, value: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed, self._generator_given = value, -1, True
-
     def reset(
         self, *, seed: Seed | None = None, options: AnyResetOptions = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -85,11 +74,8 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
         start = check_start(self.game, options)
         if start.game is not None and start.game is not self.game:
             self.__dict__["opponent"] = opponents.moved(self.opponent, start.game)
-        super().reset(seed=seed)
-        if seed is None and self._generator_given:
-            seed = int(self.np_random.integers(2**62))
-        self._generator_given = False
         self._begin(seed, start)
+        super().reset(seed=seed)
         return self._observe(), {}
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:

@@ -84,8 +84,12 @@ class ParallelEnv(SingleEnv, TwoAgents, pettingzoo.ParallelEnv):
         """Play one round.
 
         Args:
-            actions: one for "defender" and one for "attacker".
+            actions: one for "defender" and one for "attacker". Once no agents are left, {} gives empty dicts.
         """
+        if (
+            self._over and isinstance(actions, Mapping) and not actions
+        ):  # SuperSuit's black_death ends this way.
+            return {}, {}, {}, {}, {}
         self._check_running()
         defender, attacker = both(actions)
         reward, info = self._play(

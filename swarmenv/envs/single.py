@@ -3,22 +3,42 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.utils import seeding
 
 from swarmenv.arrays import Array
 from swarmenv.backends import single_backend
 from swarmenv.envs.base import BaseEnv, Snapshot
 from swarmenv.scenarios import make_game
 from swarmenv.scenarios.options import Options
-from swarmenv.scenarios.seeds import Seed, first_seed
+from swarmenv.scenarios.seeds import SPAN, Seed, first_seed
 from swarmenv.scenarios.starts import DRAWN, Start
 
 
 class SingleEnv(BaseEnv):
     """A game in float64, with no torch and no threads."""
 
+    _np_random: np.random.Generator | None = None
+    _generator_given = False
+
     def __init__(self, options: Options) -> None:
         super().__init__(make_game(options, single_backend()))
         self._over = False
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator that follows the seed, for wrappers. The game never draws from it.
+
+        Assign one, and the next reset that has no seed takes its seed from it.
+        """
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = seeding.np_random(
+                None if self._seed is None else self._seed % SPAN
+            )
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._generator_given = value, -1, True
 
     def render(self) -> Any:
         """A frame (`rgb_array`), a text (`ansi`), or None after updating the window (`human`)."""
@@ -37,8 +57,15 @@ class SingleEnv(BaseEnv):
         return {name: part[0] for name, part in seen.items()} if type(seen) is dict else seen[0]
 
     def _begin(self, seed: Seed | None, start: Start = DRAWN) -> None:
-        going_on = seed is None and self._seed is not None
-        self._seed, self._episode = (self._seed, self._episode + 1) if going_on else (first_seed(seed), 0)
+        if seed is not None:
+            self._seed, self._episode, self._np_random = first_seed(seed), 0, None
+        elif self._generator_given:
+            self._seed, self._episode = int(self.np_random.integers(2**62)), 0
+        elif self._seed is None:
+            self._seed, self._episode = first_seed(None), 0
+        else:
+            self._episode += 1
+        self._generator_given = False
         game = self.game = start.game or self.game
         drawn = game.draw(np.array([self._seed]), np.array([self._episode]))
         self._state = self._timed(start.applied(game, drawn))
