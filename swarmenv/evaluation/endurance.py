@@ -35,8 +35,8 @@ def score(trial: Trial) -> Scores:
         exact = trial.seeds if any(player.responds for player in players) else first
     row_bytes = trial.row_bytes + _STATE_BYTES * (trial.game.options.max_cycles // 2 + 1) ** 2
     parts = [
-        trial.total(partial(_induct, trial), first, row_bytes),
-        trial.total(lambda seeds: {"value": _induct(trial, seeds)["value"]}, exact[len(first) :], row_bytes),
+        trial.total(partial(induct, trial), first, row_bytes),
+        trial.total(lambda seeds: {"value": induct(trial, seeds)["value"]}, exact[len(first) :], row_bytes),
         trial.total(partial(_sampled, trial), trial.seeds[len(exact) :]),
     ]
     totals = stream.merge(stream.merge(parts[0], parts[1]), parts[2])
@@ -64,7 +64,8 @@ class _Among(Turn):
         return game.settled(self.state, game.stage(self.state, following[self.rows]))
 
 
-def _induct(trial: Trial, seeds: range) -> dict[str, Array]:
+def induct(trial: Trial, seeds: range) -> dict[str, Array]:
+    """Each seed's exact value, security, exploitability and NashConv."""
     game: Any = trial.game
     start = trial.started(seeds).turn()
     rounds, first = game.options.max_cycles, to_numpy(start.state.stocks)

@@ -1,17 +1,20 @@
-"""How much there is to learn in each preset: mixing, looking at the scenario, and the sketch's prior."""
+"""How much there is to learn in each game: mixing, looking at the scenario, planning, and the sketch's prior."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from swarmenv import solvers
 from swarmenv.arrays import Array, amax, namespace, pick, to_numpy
 from swarmenv.games import layouts
-from swarmenv.scenarios import FormationGame, MarkovGame, MarkovState
+from swarmenv.scenarios import FormationGame, Game, MarkovGame, MarkovState
+from swarmenv.scenarios.options import AGENTS
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv_audits.context import Context
+from swarmenv_audits.experiments import endurance
+from swarmenv_audits.experiments.floors import blind_defender, floors
 from swarmenv_audits.experiments.formation import has_saddle
 from swarmenv_audits.experiments.markov import NAMES
 from swarmenv_audits.experiments.sketch import compared
@@ -19,6 +22,7 @@ from swarmenv_audits.findings import Findings, Row, Table, mean_of, with_interva
 
 PRESETS = ("paper", "varied")
 FORMATIONS = layouts.DEFENDER_FORMATIONS + layouts.ATTACKER_FORMATIONS
+OBS_MODES = ("raster", "options", "matchups", "state")
 
 
 def run(context: Context) -> Findings:
@@ -26,7 +30,13 @@ def run(context: Context) -> Findings:
     samples = [range(count), range(count, count + context.scale.population // 4)]
     formations = [row for p in PRESETS for n in (6, 32) for row in _formation(context, p, n, samples)]
     markovs = [_markov(context, preset, seeds) for preset in PRESETS for seeds in samples]
-    swaps = [row for p in PRESETS for game in ("formation", "markov") for row in _swaps(context, game, p)]
+    games: dict[str, Any] = {
+        "formation": (context.formation, _equilibrium_value),
+        "markov": (context.markov, _chosen_value),
+    }
+    swaps = [row for p in PRESETS for name, how in games.items() for row in _swaps(context, name, p, *how)]
+    # Floors and Endurance's scores take far more work for each scenario.
+    few = range(min(max(context.scale.population // 256, 2), 256))
     tables = {
         "headroom_targets": Table(
             f"What preset varied was designed to reach, on {count:,} scenarios",
@@ -38,6 +48,13 @@ def run(context: Context) -> Findings:
             f"The blind defender is the best fixed mix for the first {count:,} scenarios, from one linear "
             "programme; each second row scores it on further scenarios. A formation's column is its mean "
             "equilibrium weight.",
+        ),
+        "headroom_floors": Table(
+            f"Formation, preset varied: the least exploitability that each observation allows, on {len(few)} scenarios",
+            [_floors(context, mode, few) for mode in OBS_MODES],
+            "What a scenario's observation shows is held, what it hides is redrawn, and one linear programme gives "
+            "the best single mix for those games. The mix is fitted to the redraws that score it, so a floor errs "
+            "on the low side.",
         ),
         "headroom_markov": Table(
             "Markov: choosing a policy by scenario, against the uniform attacker",
@@ -52,24 +69,7 @@ def run(context: Context) -> Findings:
             "change is the mean of its size.",
         ),
     }
-    return Findings(tables)
-
-
-def blind_defender(matrices: np.ndarray) -> np.ndarray:
-    """The mix with the best mean worst case over games (N, R, C): maximise Σ t, with t_n ≤ p·U_n[:, c]."""
-    count, rows, columns = matrices.shape
-    floors = sparse.kron(sparse.eye(count), np.ones((columns, 1)))
-    result = linprog(
-        np.r_[np.zeros(rows), -np.ones(count)],
-        A_ub=sparse.hstack([-matrices.mT.reshape(-1, rows).astype(float), floors]),
-        b_ub=np.zeros(count * columns),
-        A_eq=np.r_[np.ones(rows), np.zeros(count)][None],
-        b_eq=[1.0],
-        bounds=[(0, None)] * rows + [(None, None)] * count,
-    )
-    if not result.success:
-        raise RuntimeError(f"the blind defender's linear programme failed: {result.message}")
-    return result.x[:rows]
+    return Findings(tables | endurance.tables(context, few))
 
 
 def _formation(context: Context, preset: str, n: int, samples: list[range]) -> list[Row]:
@@ -98,6 +98,15 @@ def _formation(context: Context, preset: str, n: int, samples: list[range]) -> l
         }
         for totals in (context.total(f"{preset} {n}v{n} from {s.start}", measure, s, chunk) for s in samples)
     ]
+
+
+def _floors(context: Context, mode: str, seeds: range) -> Row:
+    game = context.formation(preset="varied", obs_mode=mode)
+    totals = context.total(
+        f"floor of {mode}", lambda part: {role: floors(game, part, role) for role in AGENTS}, seeds, 16
+    )
+    defender, attacker = (with_interval(role, mean_of(totals[role])) for role in AGENTS)
+    return {"obs_mode": mode, **defender, **attacker}
 
 
 def _policy_values(game: MarkovGame, state: MarkovState) -> tuple[Array, Array]:
@@ -130,29 +139,31 @@ def _markov(context: Context, preset: str, seeds: range) -> Row:
     }
 
 
-def _value(game: FormationGame | MarkovGame, seeds: range) -> Array:
-    if isinstance(game, MarkovGame):
-        return _policy_values(game, game.scenarios(seeds))[1]
+def _chosen_value(game: MarkovGame, seeds: range) -> Array:
+    return _policy_values(game, game.scenarios(seeds))[1]
+
+
+def _equilibrium_value(game: FormationGame, seeds: range) -> Array:
     return solvers.exact(game.matrix(game.scenarios(seeds))).value
 
 
-def _paired(
-    game: FormationGame | MarkovGame, control: FormationGame | MarkovGame, seeds: range
-) -> dict[str, Array]:
-    shift = _value(game, seeds) - _value(control, seeds)
+def _paired(value: Callable[..., Array], game: Game, control: Game, seeds: range) -> dict[str, Array]:
+    shift = value(game, seeds) - value(control, seeds)
     return {"shift": shift, "change": abs(shift)}
 
 
-def _swaps(context: Context, kind: str, preset: str) -> list[Row]:
-    def make(sketch: Sketch) -> FormationGame | MarkovGame:
-        return (context.markov if kind == "markov" else context.formation)(preset=preset, sketch=sketch)
+def _swaps(
+    context: Context, kind: str, preset: str, open_one: Callable[..., Game], value: Callable[..., Array]
+) -> list[Row]:
+    def make(sketch: Sketch) -> Game:
+        return open_one(preset=preset, sketch=sketch)
 
     flat, rows = load_sketch("synthetic"), []
     for name, sketch in compared(context.setup.sketch).items():
         parts = {"prior": Sketch(flat.bits, sketch.prior), "bits": Sketch(sketch.bits, flat.prior)}
         for part, swapped in parts.items() if sketch != flat else ():
             game, label = make(swapped), {"game": kind, "preset": preset, "part": part, "sketch": name}
-            measure, seeds = partial(_paired, game, make(flat)), range(context.scale.headroom)
+            measure, seeds = partial(_paired, value, game, make(flat)), range(context.scale.headroom)
             totals = context.total(" ".join(label.values()), measure, seeds, context.chunk(game.row_bytes))
             rows.append(
                 label | with_interval("shift", mean_of(totals["shift"])) | {"change": totals["change"].mean}
