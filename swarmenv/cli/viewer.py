@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from swarmenv import hashing, policies
+from swarmenv import policies
 from swarmenv.checks import check_int, check_number
 from swarmenv.cli.output import JsonFlag, SketchOption, print_json, progress_bar
 from swarmenv.scenarios.catalog import part
 from swarmenv.scenarios.options import ENV_IDS, Options, check_env_id
+from swarmenv.scenarios.seeds import SPAN
 
 _POLICY = "A baseline, a pretrained policy or module:callable."
 
@@ -134,7 +135,7 @@ def _options(arguments: dict[str, Any]) -> dict[str, Any]:
 def _check(seed: int, episodes: int | None, scale: float) -> None:
     from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE
 
-    check_int("seed", seed, 0, hashing.MAX_SEED)
+    check_int("seed", seed, 0, SPAN - 1)
     check_number("scale", scale, MIN_SCALE, MAX_SCALE)
     if episodes is not None:
-        check_int("episodes", episodes, 1, min(10**6, hashing.MAX_SEED - seed + 1))
+        check_int("episodes", episodes, 1, min(10**6, SPAN - seed))

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv import hashing, policies
+from swarmenv import policies
 from swarmenv.envs.parallel import ParallelEnv
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.scene import Shot
+from swarmenv.scenarios.seeds import SPAN
 
 
 class Match:
@@ -46,7 +47,7 @@ class Match:
 
     def skip(self, count: int = 1) -> None:
         """Move on, or back, by `count` seeds."""
-        self.start(min(max(self.seed + count, 0), hashing.MAX_SEED))
+        self.start(min(max(self.seed + count, 0), SPAN - 1))
 
     def step(self, move: Any = None) -> None:
         """Play a round. `move` is that of the role with no policy, and the other side is not told of it."""

@@ -225,3 +225,15 @@ def test_scale(make):
     assert draw(scene, scale=1.5).size == (1920, 1080)
     with pytest.raises(ValueError, match="scale must be"):
         draw(scene, scale=0)
+
+
+@pytest.mark.parametrize("env_id", ["FormationVaried-v0", "MarkovVaried-v0", "Endurance-v0"])
+def test_a_scene_follows_the_options_of_its_reset(make, env_id):
+    seed, switched = 2**64 - 1, make(env_id)
+    switched.render()
+    switched.reset(seed=seed, options={"sketch": "uavswarm"})
+    assert np.array_equal(switched.render(), make(env_id, seed, sketch="uavswarm").render())
+    own = make(env_id, seed, "ansi")
+    drawn = own.render()
+    own.reset(seed=seed, options={"defenders": np.full((6, 5), 0.9)})
+    assert f"seed {seed}," in drawn and own.render() != drawn

@@ -213,3 +213,8 @@ def test_the_readme_gif_is_animated_and_small():
     path = Path(__file__).parents[2] / "assets" / "demo.gif"
     with Image.open(path) as gif:
         assert gif.n_frames > 20 and path.stat().st_size < 2_000_000
+
+
+def test_seeds_run_up_to_the_largest_of_64_bits(typed):
+    result = typed("1 n 2 q", "play", "MarkovVaried-v0", "--seed", 2**64 - 2)
+    assert [game["seed"] for game in result["games"]] == [2**64 - 2, 2**64 - 1]
