@@ -7,7 +7,15 @@ import typer
 
 from swarmenv import evaluation, policies
 from swarmenv.batch import open_game, stream
-from swarmenv.cli.output import DeviceOption, JsonFlag, SketchOption, print_json, print_table, progress_bar
+from swarmenv.cli.output import (
+    DeviceOption,
+    JsonFlag,
+    MemoryOption,
+    SketchOption,
+    print_json,
+    print_table,
+    progress_bar,
+)
 from swarmenv.evaluation import Estimate, Evaluation
 from swarmenv.policies.scripted import listed_names
 from swarmenv.scenarios.options import ENV_IDS, check_env_id
@@ -51,6 +59,7 @@ def evaluate(
     ] = False,
     device: DeviceOption = "cpu",
     as_json: JsonFlag = False,
+    memory: MemoryOption = None,
 ) -> None:
     """Score policies: mean value with a 95% interval, worst case, exploitability, survival. Runs under torchrun too."""
     given = {
@@ -82,6 +91,7 @@ def evaluate(
                 name,
                 opponent,
                 role=side,
+                memory=memory,
                 solved=solved,
                 progress=lambda rows: bar.advance(task, rows),
                 **run,

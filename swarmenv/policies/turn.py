@@ -35,7 +35,7 @@ class Turn:
     @cached_property
     def equilibrium(self) -> solvers.Solution:
         """The exact solution of `offered`."""
-        return solvers.exact(self.offered)
+        return solvers.exact(self.offered, fused=self.game.backend.fused)
 
     @cached_property
     def solution(self) -> solvers.Solution:

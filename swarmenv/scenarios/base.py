@@ -121,7 +121,9 @@ class Game(ABC):
     def solve(self, state: State, rounds: int = 1) -> solvers.Solution:
         """This round's equilibrium, with `rounds` left to play, and the value of the rest of the game."""
         offered = self.offered(state)
-        return solvers.exact(self.matrix(state, rounds) if offered is None else offered)
+        return solvers.exact(
+            self.matrix(state, rounds) if offered is None else offered, fused=self.backend.fused
+        )
 
     def rescheduled(self, state: State, rounds: int) -> State:
         """The same games in episodes of another length, for a game whose state depends on that."""
@@ -145,7 +147,11 @@ class Game(ABC):
         pixels = 0 if options.obs_mode == "state" else options.resolution**2 * channels
         if not self.backend.pairwise:
             return 4096 + 16 * length + 600 * agents + 8 * pixels
-        return 16384 + 16 * length + 1024 * max(options.n_defenders, options.n_attackers) ** 2 + 32 * pixels
+        # The rules score 4 defences at once, or the 32 screens.
+        pairs = (1024 if self.continuous("defender") else 256) * max(
+            options.n_defenders, options.n_attackers
+        ) ** 2
+        return 16384 + 16 * length + pairs + 32 * pixels
 
     def step_observed(
         self, state: State, defender: Array, attacker: Array

@@ -99,7 +99,7 @@ def random_gaps(context: Context, game: FormationGame, count: int, *steps: int) 
 
     def solve(seeds: range) -> dict[str, Array]:
         matrix = game.backend.uniform(game.scenarios(seeds).key, hashing.USER, 16).reshape(-1, 4, 4)
-        return {"gap": solvers.multiplicative_weights(matrix, *steps).gap}
+        return {"gap": solvers.multiplicative_weights(matrix, *steps, fused=game.backend.fused).gap}
 
     return context.total(RANDOM, solve, range(count), context.chunk(game.row_bytes))["gap"]
 
@@ -113,7 +113,8 @@ def measure(game: FormationGame, seeds: range) -> dict[str, Array]:
     """What each game yields under the paper's local protocol."""
     state = game.scenarios(seeds)
     matrix = game.matrix(state)
-    security, exact, mw = amin(matrix), solvers.exact(matrix), solvers.multiplicative_weights(matrix)
+    security, fused = amin(matrix), game.backend.fused
+    exact, mw = solvers.exact(matrix, fused=fused), solvers.multiplicative_weights(matrix, fused=fused)
     return {
         "matrix": matrix,
         "security": security,

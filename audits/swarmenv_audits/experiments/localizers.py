@@ -1,6 +1,6 @@
 """Six rules that estimate the hotspot, and the screen that each estimate places. The formulas are ours."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,12 +98,19 @@ class Localizers:
         return {"error": distances(estimates, truth[:, None])[..., 0], "payoff": payoff[..., 0]}
 
     def _peaks(self, terms: hotspot.Sources, weights: Array) -> Array:
-        if not isinstance(self.game.backend, FusedBackend):
+        backend: Any = self.game.backend
+        if getattr(backend, "on_triton", False):
+            from swarmenv.backends.gpu.fields import peaks
+
+            inputs = terms.xy, weights, backend.scales(terms), hotspot.GRID, self.bases
+            if (found := backend.attempt(lambda: peaks(*inputs), inputs)) is not None:
+                return found.xy
+        if not isinstance(backend, FusedBackend):
             xy = namespace(weights).stack([terms.xy] * 3, 1)
             return hotspot.peak(hotspot.field(hotspot.Sources(xy, weights, terms.scale)) + self.bases).xy
         out = np.empty((len(weights), 3, 2), np.float32)
-        inputs = map(runtime.dense, (terms.xy, weights, terms.scale, self.bases))
-        runtime.run(kernels.three_peaks, len(out), 0.5 * len(terms.scale) * hotspot.GRID**2, *inputs, out)
+        arrays = map(runtime.dense, (terms.xy, weights, terms.scale, self.bases))
+        runtime.run(kernels.three_peaks, len(out), 0.5 * len(terms.scale) * hotspot.GRID**2, *arrays, out)
         return out
 
 

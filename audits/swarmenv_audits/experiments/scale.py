@@ -101,7 +101,7 @@ def _sweep(
 
     def solve(game: FormationGame, seeds: range) -> dict[str, Array]:
         matrix = game.matrix(reading(game, game.scenarios(seeds)))
-        solution = solvers.multiplicative_weights(matrix, SWEEP_STEPS)
+        solution = solvers.multiplicative_weights(matrix, SWEEP_STEPS, fused=game.backend.fused)
         return {"value": solution.value, "gap": solution.gap}
 
     parts = {

@@ -112,7 +112,7 @@ def _ablation(context: Context, name: str, sketch: Sketch) -> Row:
 
 def _response(game: FormationGame, state: FormationState) -> Array:
     """Each equilibrium's likeliest pair of formations, as a place in _RESPONSES."""
-    solution = solvers.exact(game.matrix(state))
+    solution = solvers.exact(game.matrix(state), fused=game.backend.fused)
     return len(layouts.ATTACKER_FORMATIONS) * solution.row.argmax(-1) + solution.col.argmax(-1)
 
 

@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
@@ -20,6 +21,7 @@ _compared: set[tuple[str, str]] = set()
 _refused: dict[str, str] = {}
 """The devices that have fallen back to the rules, and why."""
 _warned: set[str] = set()
+_assumed: set[str] = set()
 
 
 class KernelError(RuntimeError):
@@ -31,6 +33,21 @@ def check_fused(fused: Any) -> Fused:
     if isinstance(fused, str) and fused != "triton":
         raise ValueError(f'fused must be True, False or "triton", not {fused!r}')
     return "triton" if isinstance(fused, str) else bool(fused)
+
+
+def is_default(device: "torch.device") -> bool:
+    """Whether a device tries the kernels without being told to."""
+    return device.type == "cuda" or device.type in _assumed
+
+
+@contextmanager
+def assumed(device: "torch.device") -> Iterator[None]:
+    """Let a device without values pass for one that has the kernels, so that their launches can be counted."""
+    _assumed.add(device.type)
+    try:
+        yield
+    finally:
+        _assumed.discard(device.type)
 
 
 def unavailable(device: "torch.device") -> str | None:
@@ -64,7 +81,7 @@ def obstacle(device: "torch.device", group: Literal["games", "solvers"]) -> str 
 
 def admitted(device: "torch.device", group: Literal["games", "solvers"], fused: Fused) -> bool:
     """Whether to use a group of kernels. If not, "triton" raises, and otherwise the first refusal warns."""
-    reason = obstacle(device, group)
+    reason = None if device.type in _assumed else obstacle(device, group)
     if reason is not None:
         _refuse(device, reason, fused)
     return reason is None

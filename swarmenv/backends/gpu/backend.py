@@ -20,6 +20,7 @@ from swarmenv.games import formation, hotspot, markov
 from swarmenv.sketch.probes import ProbeTables
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+_ROW_TYPES = (torch.float32, torch.int64, torch.bool)
 
 
 def _or_rules(method: Method) -> Method:
@@ -38,6 +39,7 @@ class TritonBackend(TorchBackend):
     """Kernels for everything, in float32: the default on CUDA. Inputs that need gradients go through the rules."""
 
     pairwise = False
+    on_triton = True
 
     def __init__(self, device: torch.device, fused: Fused = True) -> None:
         super().__init__(device, fused=fused)
@@ -60,9 +62,10 @@ class TritonBackend(TorchBackend):
 
     def rowwise(self, function: Callable[..., Any], *arrays: Any) -> Any:
         def kernel() -> Any:
-            forms = tuple((x.shape[1:], x.dtype, x.device) for x in leaves(arrays))
-            if any(dtype.is_floating_point and dtype != torch.float32 for _, dtype, _ in forms):
+            tensors = [x for x in leaves(arrays) if isinstance(x, torch.Tensor)]
+            if any(x.dtype not in _ROW_TYPES or x.device.type != self.device.type for x in tensors):
                 return None
+            forms = tuple((x.shape[1:], x.dtype) if torch.is_tensor(x) else x for x in leaves(arrays))
             # A method's trace holds its object's constants, and goes when that does.
             traces = self._traces.setdefault(getattr(function, "__self__", function), {})
             if (function.__name__, forms) not in traces:

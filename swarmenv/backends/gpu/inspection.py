@@ -4,7 +4,7 @@ import re
 import subprocess
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,9 +28,15 @@ class Count(TorchDispatchMode):
 
     def __init__(self) -> None:
         super().__init__()
+        self._times, self._share = 1, 1.0
+        self.clear()
+
+    def clear(self) -> None:
+        """Start again from nothing."""
         self.names: Counter[str] = Counter()
-        self.kernels: list[Launch] = []
-        self.bytes = 0
+        self.kernels: dict[Hashable, Launch] = {}
+        """A launch of each variant of each kernel."""
+        self.bytes = 0.0
         """Of each launch's inputs and outputs, counted once."""
 
     @property
@@ -38,16 +44,25 @@ class Count(TorchDispatchMode):
         """How many there have been."""
         return self.names.total()
 
+    @contextmanager
+    def repeated(self, times: int, share: float) -> Iterator[None]:
+        """Count the launches inside so many `times`, and their bytes `share` times."""
+        self._times, self._share = times, share
+        try:
+            yield
+        finally:
+            self._times, self._share = 1, 1.0
+
     def note(self, name: str, operands: Any) -> None:
         """Count one launch."""
-        self.names[name] += 1
-        self.bytes += sum(map(_bytes, {id(x): x for x in leaves(operands) if torch.is_tensor(x)}.values()))
+        self.names[name] += self._times
+        tensors = {id(x): x for x in leaves(operands) if isinstance(x, torch.Tensor)}
+        self.bytes += self._share * sum(map(_bytes, tensors.values()))
 
     def __torch_dispatch__(self, function: Any, types: Any, args: Any = (), options: Any = None) -> Any:
         result = function(*args, **options or {})
         name = function.overloadpacket.__name__
-        # A tensor that is made from host data is a copy to the device, although torch calls it a view.
-        if name == "lift_fresh" or not (function.is_view or name in _FREE):
+        if not (function.is_view or name in _FREE):
             self.note(name, (args, result))
         return result
 
@@ -59,7 +74,8 @@ def counting(run: bool = True) -> Iterator[Count]:
 
     def stand_in(call: Launch) -> None:
         count.note(call.kernel.__name__, call.arguments)
-        count.kernels.append(call)
+        kinds = tuple(getattr(x, "dtype", type(x)) for x in call.arguments)
+        count.kernels[id(call.kernel), kinds, *call.constants.items()] = call
         if run:
             with _disable_current_modes():  # The interpreter copies its arguments.
                 runtime.execute(call)

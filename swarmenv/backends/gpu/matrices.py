@@ -34,8 +34,8 @@ def _solve(kernel: Any, U: Tensor, *arguments: Any, **constants: Any) -> tuple[T
     games = U.permute(1, 2, 0).to(torch.promote_types(U.dtype, torch.float32)).contiguous()
     out = empty(U, m + n + 2, count, dtype=U.dtype)
     M, N = max(power_of_two(m), 2), max(power_of_two(n), 2)
-    # A warp takes 32 games of up to 16 entries. Larger games give a thread 8 entries.
-    block, warps = (32, 1) if M * N <= 16 else (max(1, 256 // (M * N)), min(max(1, M * N // 256), 8))
+    # A warp takes 32 games of up to 16 entries. Larger games give a thread 4 entries.
+    block, warps = (32, 1) if M * N <= 16 else (max(1, 128 // (M * N)), min(max(1, M * N // 128), 8))
     launch(kernel, count, block, games, m, n, out, *arguments, M=M, N=N, num_warps=warps, **constants)
     return out[:m].T.contiguous(), out[m:-2].T.contiguous(), out[-2], out[-1]
 

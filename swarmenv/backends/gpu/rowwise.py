@@ -13,11 +13,14 @@ from swarmenv.backends.nested import leaves, refilled
 
 
 class RowKernel:
-    """`function`, traced on one row of arguments like these: tensors (B or 1, ...), or tuples of them."""
+    """`function`, traced on one row of arguments like these: tensors (B or 1, ...) and constants."""
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         tape, parameters, inputs = Tape(), ["rows"], []
         for k, x in enumerate(leaves(arguments)):
+            if not isinstance(x, torch.Tensor):
+                inputs.append(x)
+                continue
             places = np.arange(math.prod(x.shape[1:])).reshape(1, *x.shape[1:])
             inputs.append(
                 tape.write(f"tl.load(x{k} + row * step{k} + {{}}, live, 0)", places, dtype=type_of(x))
@@ -38,7 +41,7 @@ class RowKernel:
         self._outputs = [(x.shape[1:], getattr(torch, x.dtype.name)) for x in results]
 
     def __call__(self, *arguments: Any) -> Any:
-        inputs = leaves(arguments)
+        inputs = [x for x in leaves(arguments) if isinstance(x, torch.Tensor)]
         rows = next((len(x) for x in inputs if len(x) != 1), 1)
         operands = [part for x in inputs for part in operand(x, rows, *x.shape[1:])]
         outputs = [empty(inputs[0], rows, *shape, dtype=dtype) for shape, dtype in self._outputs]

@@ -175,6 +175,9 @@ class Traced(NDArrayOperatorsMixin):
             return self
         return self.tape.write(f"tl.cast({{}}, {_triton_type(dtype)})", self.names, dtype=dtype)
 
+    def clip(self, low: Any, high: Any) -> Any:
+        return np.minimum(np.maximum(self, low), high)
+
     def copy(self) -> "Traced":
         return self
 
