@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
+from hashlib import blake2b
 from typing import Any
 
 from swarmenv import policies
-from swarmenv.arrays import Array, namespace
+from swarmenv.arrays import Array, namespace, to_numpy
 from swarmenv.batch import stream
 from swarmenv.batch.env import ArrayEnv
 from swarmenv.evaluation.markov_response import exact_worst_case, played_worst_case
@@ -24,6 +25,7 @@ SOLVED = 8
 
 _ROUND_BYTES = 2**18
 """What the search for a scenario's worst case keeps of each round."""
+_SHARED: dict[Any, Array] = {}
 
 
 def score(trial: Trial) -> Scores:
@@ -78,27 +80,42 @@ def _solved(trial: Trial, seeds: range) -> dict[str, Array]:
 
 def _worst_cases(trial: Trial, start: Turn) -> dict[str, Array]:
     """No policy secures more than the game's value, so that caps what a response was found to concede."""
-    xp, value, other = (
-        namespace(start.state.key),
-        trial.sign * start.solution.value,
-        policies.other_role(trial.role),
-    )
-    security = xp.minimum(_worst_case(trial, start, trial.role), value)
+    role, other = trial.role, policies.other_role(trial.role)
+    opponent, rivals = trial.players[other], [trial.players]
+    if trial.search:
+        rivals.append({**trial.players, other: Player(BEST_RESPONSE, other, trial.game)})
+    if opponent.remembers:
+        del rivals[0]
+    value = trial.sign * _shared(start, "value", lambda: start.solution.value)
+    security = namespace(value).minimum(_worst_case(trial, start, role, rivals), value)
     found = {"security": security, "exploitability": value - security}
-    if not trial.players[other].remembers:
-        found["nash_conv"] = value - security + (-value - _worst_case(trial, start, other)).clip(0)
-    return found
+    if opponent.remembers:
+        return found
+    compute = partial(_worst_case, trial, start, other, [])
+    scripted = isinstance(opponent.policy, str) and not opponent.responds
+    theirs = _shared(start, f"{other} {opponent.policy}", compute) if scripted else compute()
+    return found | {"nash_conv": value - security + (-value - theirs).clip(0)}
 
 
-def _worst_case(trial: Trial, start: Turn, role: str) -> Array:
+def _worst_case(trial: Trial, start: Turn, role: str, rivals: list[dict[str, Player]]) -> Array:
+    """Each of `rivals` seats a player in the other role, who is tried as a response."""
     other, chunk = policies.other_role(role), stream.chunk_size(trial.row_bytes)
     target = Target(start, role, _policy(trial.players, role), min(chunk, trial.chunk or chunk))
     if target.rounds <= MAX_ROUNDS:
         return exact_worst_case(target)
-    rivals = [] if trial.players[other].remembers else [trial.players]
-    if trial.search:
-        rivals.append({**trial.players, other: Player(BEST_RESPONSE, other, trial.game)})
     return played_worst_case(target, [partial(target.ask, _policy(players, other)) for players in rivals])
+
+
+def _shared(start: Turn, name: str, compute: Callable[[], Array]) -> Array:
+    """What is the same whichever policy is scored in these scenarios. A table of policies computes it once."""
+    backend = start.game.backend
+    scenarios = blake2b(b"".join(to_numpy(x).tobytes() for x in start.state if x is not None)).digest()
+    key = name, scenarios, start.game.options.max_cycles, type(backend), backend.fused
+    if (found := _SHARED.get(key)) is None:
+        if len(_SHARED) >= 1024:
+            _SHARED.clear()
+        found = _SHARED[key] = to_numpy(compute())
+    return backend.floats(found)
 
 
 def _policy(players: dict[str, Player], role: str) -> Callable[[Turn], Array]:

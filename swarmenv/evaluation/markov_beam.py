@@ -6,15 +6,14 @@ so it finds the particular states in which that policy goes wrong.
 
 from typing import NamedTuple
 
-from swarmenv.arrays import Array, amin, arange, like, namespace, pick
+from swarmenv.arrays import Array, amax, amin, arange, like, namespace, pick
 from swarmenv.evaluation.markov_target import MOVES, Guess, Nodes, Target, guessed, replies
 from swarmenv.games import markov
 
-WIDTH = 128
-"""Nodes that are kept in each round."""
-_RARITY = 0.003
-"""How much more a line must promise, in summed utility, to make up for being e times less likely."""
-_SURE = 0.99
+NODES, WIDTH = 1536, 64
+"""The nodes that are kept in all, and the fewest in one round."""
+_RARITY = 0.008
+"""How much more utility a line must promise, for each round left, to make up for being e times less likely."""
 _IMPOSSIBLE = 1e3
 
 
@@ -37,10 +36,10 @@ class Beam:
         self._reply: list[Array] = []
         scenario = self._scenario[..., None, None]
         value = wary = 0.0 * layers[-1].mix[..., 0]
+        # The reply distrusts guesses. Against a deterministic policy it never needs them, and stays in the beam.
+        sure = amin(xp.stack([amin(amax(layer.mix)) for layer in layers], -1)) > 0.999
         for (mix, utility, worth, child), guess in zip(layers[::-1], guesses[::-1], strict=True):
-            # The reply distrusts guesses, and all the more where staying inside the beam is its own choice.
-            sure = like(xp.moveaxis(mix, 1, -1)[:, :, None] > _SURE, mix)
-            doubted = worth + guess.error[:, None, None, None] + sure
+            doubted = worth + (guess.error + like(sure, mix))[:, None, None, None]
             cautious = replies(
                 mix, xp.where(child >= 0, utility + markov.GAMMA * wary[scenario, child], doubted)
             )
@@ -74,9 +73,10 @@ def _grown(target: Target, guesses: list[Guess]) -> list[_Layer]:
         mix, (following, utility) = target.strategy(t, nodes), target.branch(nodes)
         worth, chance = guessed(following, utility, guess), xp.moveaxis(mix, 1, -1)[:, :, None]
         promise = xp.moveaxis(replies(mix, worth), 1, -1)[:, None] + (rank - before)[:, None, None]
-        rarity = xp.where(chance > 0, -_RARITY * xp.log(chance.clip(1e-30)), _IMPOSSIBLE)
+        left = float(target.weights[t:].sum() / target.weights[t])
+        rarity = xp.where(chance > 0, -_RARITY * left * xp.log(chance.clip(1e-30)), _IMPOSSIBLE)
         ranks = (promise + rarity).reshape(len(mix), -1)
-        kept = xp.argsort(ranks, stable=True)[:, :WIDTH]
+        kept = ranks.argsort(-1)[:, : max(WIDTH, NODES // len(guesses))]
         child = xp.full_like(ranks, -1, dtype=kept.dtype)
         if t + 1 < len(guesses):
             child[scenario, kept] = arange(kept.shape[1], kept)

@@ -17,16 +17,18 @@ from swarmenv.evaluation.markov_target import MOVES, Guess, Nodes, Target, drawn
 from swarmenv.games import markov
 from swarmenv.solvers.branching import noise, room, slices, wandering
 
-WALKERS = 96
+WALKERS = 64
 """States that each round's value is fitted to."""
 HEATS = 4
 """Episodes on which each response is tried."""
-FINAL = 48
-"""Fresh episodes on which the best is measured, so that its luck in the heats does not count."""
+FINAL = 32
+"""Fresh episodes on which the best is measured, so that its luck in the heats does not count. Short games get more."""
 
 Rival = Callable[[int, Nodes], Array]
 """Another side's probabilities (B, N, 6) in a round."""
 
+_BEAM, _CLOSE, _ROUGH, _HELD = range(4)
+"""The responses' numbers. The six held moves follow from the last, and then the rivals."""
 _RIDGE = np.repeat([1e-7 * WALKERS, 0.3, 3.0], [11, 2 * MOVES, MOVES**2])
 _DRAWS = hashing.USER // 2
 
@@ -56,11 +58,15 @@ def played_worst_case(target: Target, rivals: Sequence[Rival]) -> Array:
     rough = _fit(target, None)
     close = _fit(target, rough)
     beam = Beam(target, close)
-    count = 3 + MOVES + len(rivals)
-    entrants = namespace(target.key).tile(arange(count * HEATS, target.key) // HEATS, (len(target.key), 1))
+    xp, count = namespace(target.key), _HELD + MOVES + len(rivals)
+    heats, final = (size * max(1, 24 // target.rounds) for size in (HEATS, FINAL))
+    entrants = xp.tile(arange(count * heats, target.key) // heats, (len(target.key), 1))
     play = partial(_play, target, rough, close, beam, rivals)
-    best = play(entrants, HEATS, 0).reshape(-1, count, HEATS).mean(-1).argmin(-1)
-    return play(namespace(best).tile(best[:, None], (1, FINAL)), FINAL, 1).mean(-1)
+    results = play(entrants, heats, 0).reshape(-1, count, heats)
+    means = results.mean(-1)
+    variances = ((results - means[..., None]) ** 2).mean(-1) / (heats - 1)
+    best = (means + variances**0.5).argmin(-1)  # A standard error keeps luck from beating a sure thing.
+    return play(xp.tile(best[:, None], (1, final)), final, 1).mean(-1)
 
 
 def _fit(target: Target, guide: list[Guess] | None) -> list[Guess]:
@@ -122,7 +128,7 @@ def _play(
     xp, backend, (count, width) = namespace(entrants), target.game.backend, entrants.shape
     nodes, total, rounds = target.start(width), 0.0, target.rounds
     scenario, path = arange(count, entrants)[:, None], arange(width, entrants)
-    place = xp.where(entrants == 0, 0, -1)
+    place = xp.where(entrants == _BEAM, 0, -1)
     shifts = backend.uniform(target.key, _DRAWS + stream * 2**16, 2 * rounds).reshape(count, rounds, 2, 1)
     order = np.tile(noise(30 + stream, rounds, 2, group).argsort(-1), width // group)
     luck = (shifts + like(order / group, shifts)) % 1.0
@@ -131,9 +137,11 @@ def _play(
         worth = beam.refined(t, place, guessed(following, utility, close[t]))
         expected = replies(mix, worth)
         reply = xp.where(place >= 0, beam.reply(t, place), expected.argmin(-1))
-        reply = xp.where(entrants == 2, replies(mix, guessed(following, utility, rough[t])).argmin(-1), reply)
-        answer = one_hot(xp.where(entrants < 3, reply, entrants - 3), MOVES, mix)
-        for number, rival in enumerate(rivals, 3 + MOVES):
+        reply = xp.where(
+            entrants == _ROUGH, replies(mix, guessed(following, utility, rough[t])).argmin(-1), reply
+        )
+        answer = one_hot(xp.where(entrants < _HELD, reply, entrants - _HELD), MOVES, mix)
+        for number, rival in enumerate(rivals, _HELD + MOVES):
             theirs = entrants == number
             if (asked := theirs.any(0)).any():
                 answer[:, asked] = xp.where(
