@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -40,13 +41,13 @@ def scenarios(seeds, env_id="MarkovVaried-v0"):
 def fits(monkeypatch):
     """The names of the fits that are made."""
     made = []
-    for name in ("fit_usual", "fit_from"):
 
-        def noted(*args, name=name, fit=getattr(fitted, name)):
-            made.append(name)
-            return fit(*args)
+    def noted(fit, *args):
+        made.append(fit.__name__)
+        return fit(*args)
 
-        monkeypatch.setattr(fitted, name, noted)
+    for fit in (fitted.fit_usual, fitted.fit_from):
+        monkeypatch.setattr(fitted, fit.__name__, partial(noted, fit))
     return made
 
 
@@ -78,7 +79,7 @@ def test_a_game_with_mixed_equilibria():
     tables = Tables(policies, modes)
     found = minimax.Minimax().solve(tables, tables, markov.START[None], 8)
     assert 0.05 < found.row[0, 0] < 0.95
-    assert abs(found.value - tree_value(markov.START, policies[0], modes[0], 8)) <= found.gap < 2e-3
+    assert abs(found.value - tree_value(markov.START, policies[0], modes[0], 8)) < min(found.gap, 2e-4)
 
 
 def test_the_gap_exposes_a_bad_fit(monkeypatch):
