@@ -1,14 +1,24 @@
 import os
 from pathlib import Path
 
+import pettingzoo
 import pytest
 from hypothesis import settings
 
 from swarmenv.cli import main
+from swarmenv.envs.aec import AECEnv
+from swarmenv.envs.parallel import ParallelEnv
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+if not hasattr(
+    pettingzoo, "make"
+):  # Up to version 1.26 it has no registry, through which the tests make games.
+    pettingzoo.make = lambda api, name, **options: {"aec": AECEnv, "parallel": ParallelEnv}[api](
+        name, **options
+    )
 
 
 @pytest.fixture(scope="session")

@@ -124,7 +124,7 @@ class ArrayEnv(TwoAgents, Generic[A]):
         rows = np.ones(self.num_envs, bool) if mask is None else self._rows(mask)
         state, *counters = self._checked(snapshot)
         source = np.arange(self.num_envs) % len(counters[0])
-        state = self.game.rescheduled(self._taken(state, source[rows]), self._max_cycles)
+        state = self._taken(self._resumed(state, counters[2]), source[rows])
         counters = [x[source] for x in counters]
         if not rows.all():
             state = self._merged(self._current(), rows, state)

@@ -141,7 +141,7 @@ class BaseEnv(FixedOptions):
             True
         """
         self._state, self._seed, self._episode, self._round = self._checked(snapshot)
-        self._state = self.game.rescheduled(self._state, self._max_cycles)
+        self._state = self._resumed(self._state, self._round)
         self._trail.clear()
 
     def close(self) -> None:
@@ -187,6 +187,11 @@ class BaseEnv(FixedOptions):
         """A newly drawn state, for episodes as long as they are now."""
         same = self._max_cycles == self.options.max_cycles
         return state if same else self.game.rescheduled(state, self._max_cycles)
+
+    def _resumed(self, state: State, played: np.ndarray) -> State:
+        """A snapshot's state after `played` rounds, for episodes as long as they are now."""
+        state = self.game.rescheduled(state, self._max_cycles)
+        return self.game.clocked(state, played, np.full_like(played, self._max_cycles))
 
     def _remember(self, reward: Array) -> None:
         """Keep the round that is being played, for the viewer's history."""

@@ -147,6 +147,16 @@ def test_one_snapshot_fills_a_batch(env_id, fused):
     close(results[-1][0]["defender"][3], env.reset()[0]["defender"], 1e-5)
 
 
+@pytest.mark.parametrize("api", ["parallel", "kernels"])
+def test_the_clock_follows_a_chosen_start_and_an_edited_snapshot(api):
+    env = APIS[api]("Markov-v0", clock=True)
+    snapshot = started(env, seed=0, options={"state": np.zeros(11), "defenders": np.ones((6, 5))})
+    first = env.state()
+    env.set_state(snapshot._replace(round=snapshot.round + 6))
+    close(env.state()[..., :11], 0 * first[..., :11], 0)
+    close(abs(env.state() - first)[..., 11].max(), 6 / 24, 1e-6)
+
+
 @every_api
 @pytest.mark.parametrize("seed", [2**63 - 1, 2**63, np.uint64(17506872659398349933), 2**64 - 1])
 def test_a_64_bit_seed_keeps_its_bits(make, seed):
