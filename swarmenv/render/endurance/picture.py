@@ -1,6 +1,6 @@
 """A frame of Endurance: banner, field, the stakes and stocks, and the payoffs with this round's equilibrium."""
 
-import numpy as np
+from itertools import product
 
 from swarmenv.games import endurance
 from swarmenv.games.endurance import FORMATIONS, MOVES
@@ -67,9 +67,8 @@ def _matrix(canvas: Canvas, reading: EnduranceReading, answer: bool) -> None:
         "Payoff matrix",
         f"the defender's; a reward is stake x (payoff - {figure(reading.state.mean_payoff[0])})",
     )
-    payoffs, (rows, columns) = reading.state.payoffs[0], np.zeros((2, MOVES))
-    if answer:
-        rows, columns = reading.equilibrium[:2]
+    payoffs = reading.state.payoffs[0]
+    rows, columns = reading.equilibrium[:2] if answer else ([0.0] * MOVES, [0.0] * MOVES)
     xs = [MATRIX.x + 128 + _WIDTH * move + _SEAM * endurance.effort(move) for move in range(MOVES)]
     ys = [MATRIX.y + 84 + _HEIGHT * move + _SEAM * endurance.effort(move) for move in range(MOVES)]
     right, bottom = xs[-1] + _WIDTH, ys[-1] + _HEIGHT
@@ -95,9 +94,10 @@ def _matrix(canvas: Canvas, reading: EnduranceReading, answer: bool) -> None:
             matrix.share(canvas, x + _WIDTH / 2, bottom + 11, columns[move])
             _bar(canvas, Box(x + 4, bottom + 21, 50, 4), columns[move])
     leans = matrix.leans(payoffs)
-    for i, j in sorted(np.ndindex(MOVES, MOVES), key=reading.cell.__eq__):  # The outline comes last, on top.
+    # The outlined cell comes last, to lie on top.
+    for i, j in sorted(product(range(MOVES), range(MOVES)), key=reading.cell.__eq__):
         box, played = Box(xs[j], ys[i], _WIDTH, _HEIGHT).grown(-1), (i, j) == reading.cell
-        matrix.cell(canvas, box, payoffs[i, j], leans[i, j], played, min(rows[i], columns[j]), 14)
+        matrix.cell(canvas, box, payoffs[i, j], float(leans[i, j]), played, min(rows[i], columns[j]), 14)
         if (barred[0][i] or barred[1][j]) and not played:
             canvas.box(box, CARD, opacity=0.65)
     dotted = f"equilibrium of round {reading.round + 1}" + (
