@@ -9,6 +9,10 @@ ENV PIP_NO_CACHE_DIR=1
 
 COPY constraints.txt /src/
 RUN pip install -c /src/constraints.txt ${TORCH_INDEX:+--index-url "$TORCH_INDEX"} torch
+# The CUDA build brings Triton, which compiles its launchers with a C compiler on first use.
+RUN if pip show --quiet triton; then \
+      apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev && rm -rf /var/lib/apt/lists/*; \
+    fi
 
 COPY pyproject.toml README.md LICENSE /src/
 COPY assets /src/assets
@@ -20,7 +24,7 @@ RUN pip install -c /src/constraints.txt "/src[all]"
 RUN useradd --uid 1000 swarmenv && install -d -o swarmenv /out
 USER swarmenv
 # Caches go where any user may write, so that --user works.
-ENV HOME=/tmp USER=swarmenv NUMBA_CACHE_DIR=/tmp/numba MPLCONFIGDIR=/tmp/matplotlib
+ENV HOME=/tmp USER=swarmenv NUMBA_CACHE_DIR=/tmp/numba TRITON_CACHE_DIR=/tmp/triton MPLCONFIGDIR=/tmp/matplotlib
 WORKDIR /out
 ENTRYPOINT ["swarmenv"]
 CMD ["audit", "--device", "auto", "--out", "report"]

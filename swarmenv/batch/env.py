@@ -192,11 +192,7 @@ class ArrayEnv(TwoAgents, Generic[A]):
                 actions.checked(game, agent, action, lead)
                 return convert(action).clip(-1, 1) if game.continuous(agent) else copy(convert(action)), None
             actions.check_form(game, agent, action, lead)
-            action = convert(action)
-            valid = actions.in_range(game, agent, action)
-            if game.continuous(agent):
-                return namespace(action).where(valid[:, None], action.clip(-1, 1), 0), valid
-            return namespace(action).where(valid, action, 0), valid
+            return backend.rowwise(self._guarded, agent, convert(action))
         if getattr(action, "requires_grad", False) and game.continuous(agent):
             raise ValueError(
                 "the CPU kernels carry no gradients: detach the action, or make the batch with fused=False"
@@ -283,6 +279,13 @@ class ArrayEnv(TwoAgents, Generic[A]):
             return merged
 
         return map_state(replaced, state, part)
+
+    def _guarded(self, agent: str, action: Array) -> tuple[Array, Array]:
+        """Actions with zeros in place of the invalid ones, and which are valid."""
+        valid = actions.in_range(self.game, agent, action)
+        if self.game.continuous(agent):
+            return namespace(action).where(valid[:, None], action.clip(-1, 1), 0), valid
+        return namespace(action).where(valid, action, 0), valid
 
     def _flags(self, values: np.ndarray) -> Array:
         xp = namespace(self._state.key)

@@ -82,8 +82,10 @@ def obstacle(device: "torch.device", group: Literal["games", "solvers"]) -> str 
 def admitted(device: "torch.device", group: Literal["games", "solvers"], fused: Fused) -> bool:
     """Whether to use a group of kernels. If not, "triton" raises, and otherwise the first refusal warns."""
     reason = None if device.type in _assumed else obstacle(device, group)
+    if reason is not None and fused == "triton":
+        raise KernelError(f'fused="triton" cannot have its kernels on {device}: {reason}')
     if reason is not None:
-        _refuse(device, reason, fused)
+        _warn(device, reason)
     return reason is None
 
 
@@ -94,7 +96,9 @@ def attempt(device: "torch.device", fused: Fused, kernels: Callable[[], T]) -> T
     try:
         return kernels()
     except KernelError as error:
-        _refuse(device, str(error), fused)
+        if fused == "triton":
+            raise
+        _warn(device, str(error))
         _refused[_name(device)] = str(error)
         return None
 
@@ -117,9 +121,7 @@ def _name(device: "torch.device") -> str:
     return f"cuda:{(cuda.current_device() if device.index is None and cuda.is_initialized() else device.index) or 0}"
 
 
-def _refuse(device: "torch.device", reason: str, fused: Fused) -> None:
-    if fused == "triton":
-        raise KernelError(f'fused="triton" cannot have its kernels on {device}: {reason}')
+def _warn(device: "torch.device", reason: str) -> None:
     if _name(device) not in _warned:
         _warned.add(_name(device))
         message = (

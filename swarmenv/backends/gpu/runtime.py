@@ -69,7 +69,9 @@ def execute(call: Launch) -> None:
         if isinstance(error, MemoryError) or "out of memory" in str(error):
             raise
         reason = (str(error).strip().splitlines() or [""])[-1]
-        raise KernelError(f"Triton cannot build or run them ({type(error).__name__}: {reason})") from error
+        raise KernelError(
+            f"Triton cannot build or run {call.kernel.__name__} ({type(error).__name__}: {reason})"
+        ) from error
 
 
 @contextmanager

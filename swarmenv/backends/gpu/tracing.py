@@ -143,10 +143,14 @@ class Traced(NDArrayOperatorsMixin):
 
     @classmethod
     def __torch_function__(cls, function: Any, types: Any, args: Any = (), options: Any = None) -> Any:
-        """A look-up in a constant tensor. For arithmetic with one, Python goes on to our reflected operator."""
-        if function is not torch.Tensor.__getitem__ or not isinstance(args[1], cls):
+        """`table[index, ...]` in a constant tensor. For arithmetic, Python goes on to our reflected operator."""
+        if (
+            function is not torch.Tensor.__getitem__
+            or not isinstance(args[1], tuple)
+            or args[1][1:] != (...,)
+        ):
             return NotImplemented
-        table, index = args
+        table, (index, _) = args
         tape, size = index.tape, table[0].numel()
         index = np.where(index < 0, index + len(table), index)
         inside = (index >= 0) & (index < len(table))
