@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmenv import hashing
-from swarmenv.arrays import Array, arange, cast, copy, like, namespace, pick
+from swarmenv.arrays import Array, arange, cast, clip01, copy, like, namespace, pick
 from swarmenv.backends.gpu.admission import Fused
-from swarmenv.games import endurance, formation, hotspot, layouts, markov, matchup_view, raster
+from swarmenv.games import endurance, formation, hotspot, layouts, markov, markov_view, matchup_view, raster
 from swarmenv.sketch import Sketch
 from swarmenv.sketch.probes import PLACE_MASK, QUANTILES, ProbeTables, probe_tables
 
@@ -57,6 +57,15 @@ class Backend:
         """
         return function(*arrays)
 
+    def copy(self, x: Array) -> Array:
+        """A copy that shares no memory with `x`."""
+        return copy(x)
+
+    def joined(self, parts: Sequence[Array]) -> Array:
+        """Arrays (B, ...), flattened and side by side, as new float32 (B, K)."""
+        flat = [part.reshape(len(part), -1) for part in parts]
+        return cast(namespace(flat[0]).concatenate(flat, -1), "float32")
+
     def tables(self, sketch: Sketch) -> ProbeTables:
         """A sketch's look-up tables."""
         host = probe_tables(sketch)
@@ -73,6 +82,11 @@ class Backend:
     def uniform(self, key: Array, first: int, count: int) -> Array:
         """Uniform numbers (B, count) of consecutive counters."""
         return hashing.unit(self.words(key, first, count), self.dtype)
+
+    def perturbed(self, key: Array, first: int, centre: Array, rows: int, spread: float) -> Array:
+        """Tables (B, rows, K) within [0, 1], each entry uniformly within `spread` of `centre` (B or 1, K)."""
+        noise = 2 * spread * (self.uniform(key, first, rows * centre.shape[1]) - 0.5)
+        return clip01(centre[:, None] + noise.reshape(len(key), rows, -1))
 
     def swarm(self, tables: ProbeTables, key: Array, stream: int, n: int) -> tuple[Array, Array]:
         """A swarm's capabilities (B, n, 5) and jitter (B, n, 2)."""
@@ -123,6 +137,14 @@ class Backend:
         pairs = zip(groups, weights, strict=True)
         channels = [raster.quantize(matchup_view.channel(xy, weight, side, width)) for xy, weight in pairs]
         return namespace(groups[0]).stack(channels, -1)
+
+    def gauges(self, state: Array, side: int, tables: Array | None = None) -> Array:
+        """`markov_view.gauges`."""
+        return markov_view.gauges(state, side, tables)
+
+    def with_channel(self, image: Array, levels: Array, layout: Array) -> Array:
+        """A new image with one more channel: the bytes `levels` (B, K), as `layout` (side, side) picks them."""
+        return namespace(image).concatenate([image, levels[:, layout][..., None]], -1)
 
     def markov_step(
         self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, arange, cast, columns, copy, like, namespace, on_host, pick
 from swarmenv.backends.base import Backend
@@ -227,26 +225,20 @@ class EnduranceGame(Game):
         )
         left = like((state.rounds - state.round).clip(0), state.asset)[:, None]
         parts = [
-            *(part.reshape(len(part), -1) for part in scenario),
+            *scenario,
             self.upcoming(state) / MAX_STAKE,
             like(state.stocks, state.asset) / MAX_STOCK,
             left / MAX_ROUNDS,
         ]
-        return cast(namespace(left).concatenate(parts, -1), "float32")
+        return self.backend.joined(parts)
 
     def image(self, state: EnduranceState) -> Array:
-        return self._with_panel(copy(self.backdrop(state)), state)
+        return self._with_panel(self.backdrop(state), state)
 
     def backdrop(self, state: EnduranceState) -> Array:
-        """The image with an empty panel, which lasts for the episode. It is shared: do not change it."""
-
+        """The image without its panel, which lasts for the episode. It is shared: do not change it."""
         scenario: Any = state  # The two games' states name their scenario alike.
-
-        def compute() -> Array:
-            lit = self.formation.matchups(scenario)
-            return namespace(lit).concatenate([lit, 0 * lit[..., :1]], -1)
-
-        return self._backdrop.get(state[1:6], compute)
+        return self._backdrop.get(state[1:6], lambda: self.formation.matchups(scenario))
 
     def observe_among(self, scenarios: EnduranceState, rows: Array, state: EnduranceState) -> Array:
         """`observe(state)`, where row b is a state of the scenario `rows[b]`. Each scenario is drawn only once."""
@@ -259,10 +251,7 @@ class EnduranceGame(Game):
         levels = endurance_view.levels(
             self.upcoming(state), like(state.stocks, state.asset), len(self._layout)
         )
-        image[..., -1] = (
-            levels.take(self._layout, 1) if type(levels) is np.ndarray else levels[:, self._layout]
-        )
-        return image
+        return self.backend.with_channel(image, levels, self._layout)
 
 
 def _starting_stocks(defenders: Array, attackers: Array, rounds: int | Array) -> Array:

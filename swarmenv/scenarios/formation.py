@@ -4,10 +4,11 @@ import math
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from swarmenv import hashing
-from swarmenv.arrays import Array, cast, mean, namespace, one_hot, pick
+from swarmenv.arrays import Array, mean, namespace, one_hot, pick
 from swarmenv.backends.base import Backend
 from swarmenv.games import formation, hotspot, layouts, matchup_view
 from swarmenv.scenarios.base import Game, Preset
+from swarmenv.scenarios.memo import Memo
 
 if TYPE_CHECKING:
     from swarmenv.scenarios.options import Options
@@ -66,6 +67,7 @@ class FormationGame(Game):
         self.screen_grid = backend.floats(layouts.SCREEN_GRID[None])
         self._asset = backend.floats([layouts.ASSET])
         self._forward = backend.floats([[1.0, 0.0]] * options.n_attackers)
+        self._picture: Memo[Array] = Memo()
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -165,8 +167,7 @@ class FormationGame(Game):
     def vector(self, state: FormationState) -> Array:
         stance = one_hot(state.stance, 4, state.asset)
         parts = [state.defenders, state.attackers, state.defender_options, state.attacker_options]
-        flat = [part.reshape(len(part), -1) for part in (*parts, state.asset, stance)]
-        return cast(namespace(stance).concatenate(flat, -1), "float32")
+        return self.backend.joined([*parts, state.asset, stance])
 
     def matchups(self, state: FormationState) -> Array:
         """The channels of `options`, with each agent as bright as its matchup term is high."""
@@ -181,12 +182,19 @@ class FormationGame(Game):
         return self.backend.lit_image([*groups, asset], [*weights, one], self.options.resolution, self.width)
 
     def image(self, state: FormationState) -> Array:
+        if self.options.obs_mode not in ("options", "matchups"):
+            return self._drawn(state, *self.positions(state)[:2])
+        # No move changes these images, so an episode's is drawn once. Whoever gets one may write on it.
+        scenario, last = state[1:6], self.options.max_cycles == 1
+        if last and (kept := self._picture.pop(scenario)) is not None:
+            return kept
+        return self.backend.copy(self._picture.get(scenario, lambda: self._all_options(state)))
+
+    def _all_options(self, state: FormationState) -> Array:
         if self.options.obs_mode == "matchups":
             return self.matchups(state)
-        if self.options.obs_mode == "options":
-            groups = [
-                side[:, f] for side in (state.defender_options, state.attacker_options) for f in range(4)
-            ]
-        else:
-            groups = list(self.positions(state)[:2])
+        sides = state.defender_options, state.attacker_options
+        return self._drawn(state, *(side[:, f] for side in sides for f in range(4)))
+
+    def _drawn(self, state: FormationState, *groups: Array) -> Array:
         return self.backend.image([*groups, state.asset[:, None]], self.options.resolution, self.width)

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from swarmenv import hashing, solvers
-from swarmenv.arrays import Array, cast, clip01, copy, distances, like, namespace
+from swarmenv.arrays import Array, arange, cast, clip01, copy, distances, like, namespace, on_host
 from swarmenv.backends.base import Backend, Rollout, with_edge
 from swarmenv.checks import check_int
 from swarmenv.games import layouts, markov, markov_view
@@ -143,12 +143,10 @@ class MarkovGame(Game):
         if not self.varied:
             return MarkovState(key, coordinates, edge, unmoved, unmoved, None, None)
 
-        noise = 2 * TABLE_SPREAD * (backend.uniform(key, hashing.TABLES, 66) - 0.5)
-        remoteness = distances(self.prior_point(key)[:, None], self._centre) - 0.3
-        centre = with_edge(self._policies.mean(1), edge[:, None])
-        centre = centre + EXPOSURE_SHIFT * remoteness * self._exposure
-        policies = clip01(centre + noise[:, :36].reshape(-1, 6, 6))
-        modes = clip01(self._modes.mean(1) + noise[:, 36:].reshape(-1, 6, 5))
+        remoteness = distances(self.prior_point(key)[:, None], self._centre)[:, 0] - 0.3
+        centre = with_edge(self._policies.mean(1), edge) + EXPOSURE_SHIFT * remoteness * self._exposure
+        policies = backend.perturbed(key, hashing.TABLES, centre, 6, TABLE_SPREAD)
+        modes = backend.perturbed(key, hashing.TABLES + 36, self._modes.mean(1), 6, TABLE_SPREAD)
         # The edge is already in the table, where the players can see it.
         return MarkovState(key, coordinates, 0.0 * edge, unmoved, unmoved, policies, modes)
 
@@ -228,21 +226,28 @@ class MarkovGame(Game):
     def vector(self, state: MarkovState) -> Array:
         if not self.varied and not self.options.clock:
             return copy(cast(state.coordinates, "float32"))
-        flat = [table.reshape(len(table), -1) for table in self.tables(state)] if self.varied else []
-        flat += self._clock(state) if self.options.clock else []
-        return cast(namespace(state.edge).concatenate([state.coordinates, *flat], -1), "float32")
+        clock = self._clock(state) if self.options.clock else []
+        return self.backend.joined([state.coordinates, *self._shown(state), *clock])
+
+    def _shown(self, state: MarkovState) -> tuple[Array, ...]:
+        """The tables in an observation. Only a snapshot can give them an edge that is still to be added."""
+        if not self.varied:
+            return ()
+        settled = on_host(state.edge) and not state.edge.any()
+        return (state.policies, state.modes) if settled else self.tables(state)
 
     def image(self, state: MarkovState) -> Array:
         side = self.options.resolution
-        tables = namespace(state.edge).concatenate(self.tables(state), -1) if self.varied else None
+        tables = namespace(state.edge).concatenate(self._shown(state), -1) if self.varied else None
         defender_xy, attacker_xy, asset = self.positions(state)
-        gauges = markov_view.gauges(state.coordinates, side, tables)
+        gauges = self.backend.gauges(state.coordinates, side, tables)
         image = self.backend.image([defender_xy, attacker_xy, asset[:, None]], side, self.width, gauges)
         if not self.options.clock:
             return image
         xp, (left, edge) = namespace(image), self._clock(state)
-        bars = markov_view.gauges(xp.concatenate([left] * 6 + [0.5 + 2 * edge] * 5, -1), side)
-        return xp.concatenate([image, bars[..., None]], -1)
+        bars = self.backend.gauges(xp.concatenate([left] * 6 + [0.5 + 2 * edge] * 5, -1), side)
+        layout = arange(side * side, image).reshape(side, side)
+        return self.backend.with_channel(image, bars.reshape(len(bars), -1), layout)
 
     def _clock(self, state: Any) -> list[Array]:
         """The share of rounds left (B, 1), and the edge (B, 1)."""

@@ -50,7 +50,8 @@ def solution(U: Array, row: Array, col: Array) -> Solution:
 
 def fusable(U: Array) -> bool:
     """Whether a CPU kernel may take `U`."""
-    return on_host(U) and not getattr(U, "requires_grad", False) and U.dtype.itemsize in (4, 8)
+    suits = on_host(U) and not getattr(U, "requires_grad", False) and U.dtype.itemsize in (4, 8)
+    return suits and import_module("swarmenv.backends.cpu.runtime").COMPILES
 
 
 def in_triton(U: Array, fused: admission.Fused, solver: str, *arguments: Any) -> Solution | None:

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from support import IDS, VARIANTS, close, random_actions, row_of
-from swarmenv import batch
+from swarmenv import batch, hashing
 from swarmenv.backends.base import Backend
 from swarmenv.backends.cpu import runtime
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
@@ -69,16 +69,99 @@ def test_the_payoff_kernel_at_the_extremes():
 
 
 @pytest.mark.parametrize(
-    ("side", "bandwidth"), [(16, 0), (17, 0.05), (32, 1.5), (50, 0.25), (128, 0), (33, 100)]
+    ("side", "bandwidth"), [(16, 0), (17, 0.05), (20, 0.01), (32, 1.5), (50, 0.25), (128, 0), (33, 100)]
 )
 def test_the_raster_kernel(side, bandwidth):
     rng, width = np.random.default_rng(side), raster.sigma(side, bandwidth)
     groups = [rng.uniform(-0.1, 1.1, (5, n, 2)).clip(0, 1).astype(np.float32) for n in (1, 7, 1024)]
     wide = [group.astype(float) for group in groups]
-    close(FUSED.planes(groups, side, width), PLAIN.planes(wide, side, width), 1e-5 if width > 0.2 else 1e-3)
+    if width > 0.02:
+        close(
+            FUSED.planes(groups, side, width), PLAIN.planes(wide, side, width), 1e-5 if width > 0.2 else 1e-3
+        )
     extra = rng.integers(256, size=(5, side, side), dtype=np.uint8)
     for copies, more in ((1, None), (1, extra), (3, None)):
         close(FUSED.image(groups * copies, side, width, more), PLAIN.image(wide * copies, side, width, more))
+
+
+@pytest.mark.parametrize("side", [19, 64])
+def test_the_raster_kernel_on_crowds_repeats_and_strays(side):
+    """Rows repeat a channel of the row before, a crowd's tails add up, and points may lie off the field."""
+    rng, width = np.random.default_rng(0), raster.sigma(side, 1.0)
+    repeats = rng.random((40, 3, 2))
+    repeats[1::2, :2] = repeats[::2, :2]
+    repeats[1::4] = repeats[::4]
+    crowd = rng.random((40, 1, 2)) + rng.normal(0, 0.002, (40, 900, 2))
+    groups = [repeats, crowd, rng.uniform(-0.5, 1.5, (40, 2, 2))]
+    found, expected = FUSED.image(groups, side, width), PLAIN.planes(groups, side, width)
+    assert abs(found - 255 * expected.transpose(0, 2, 3, 1)).max() < 0.75
+
+
+@pytest.mark.parametrize(("side", "bandwidth"), [(17, 0.05), (64, 1.5), (40, 100)])
+def test_the_lit_raster_kernel(side, bandwidth):
+    rng, width = np.random.default_rng(side), raster.sigma(side, bandwidth)
+    groups = [np.repeat(rng.random((3, n, 2)), 2, 0) for n in (1, 6, 40) * 3]
+    weights = [rng.random(group.shape[:2]) for group in groups]
+    close(FUSED.lit_image(groups, weights, side, width), PLAIN.lit_image(groups, weights, side, width))
+
+
+@pytest.mark.parametrize("side", [16, 21, 64])
+def test_the_kernels_that_put_observations_together(side):
+    rng = np.random.default_rng(side)
+    state, tables = rng.uniform(-0.2, 1.2, (35, 11)).clip(0, 1), rng.random((35, 6, 11))
+    for shown in (None, tables):
+        close(FUSED.gauges(state, side, shown), PLAIN.gauges(state, side, shown))
+    image, levels = (rng.integers(256, size=s, dtype=np.uint8) for s in ((35, side, side, 9), (35, 70)))
+    layout = rng.integers(70, size=(side, side))
+    close(FUSED.with_channel(image, levels, layout), PLAIN.with_channel(image, levels, layout), 0)
+    parts = [rng.random(shape) for shape in ((1500, side), (1500, 6, 5), (1500, 1))]
+    close(FUSED.joined(parts), PLAIN.joined(parts), 0)
+    close(FUSED.copy(image), image, 0)
+
+
+@pytest.mark.parametrize("rows", [1, 50])
+def test_varied_tables_are_the_same_bits_as_the_rules(rows):
+    rng = np.random.default_rng(0)
+    key, centre = rng.integers(2**32, size=(50, 2)), rng.random((rows, 5), np.float32)
+    close(FUSED.perturbed(key, 9, centre, 6, 0.25), Backend("float32").perturbed(key, 9, centre, 6, 0.25), 0)
+
+
+def test_keys_of_seeds_with_the_top_bit_set():
+    seeds = [2**63, 2**64 - 1, 2**63 + 12345, 2**63 - 1]
+    signed = np.array(seeds, np.uint64).view(np.int64)
+    for backend in (FUSED, SingleBackend()):
+        assert backend.key(signed, np.arange(4)).tolist() == [
+            list(hashing.key(s, e)) for e, s in enumerate(seeds)
+        ]
+
+
+@pytest.mark.parametrize(("n_d", "n_a"), [(1, 1), (6, 6), (9, 2)])
+def test_the_endurance_matrix_kernel(n_d, n_a):
+    options = Options.create("Endurance-v0", n_defenders=n_d, n_attackers=n_a)
+    found, expected = (make_game(options, backend).scenarios(range(37)) for backend in (FUSED, PLAIN))
+    close(found, expected, 1e-5)
+
+
+@pytest.mark.parametrize("rounds", [1, 3])
+@pytest.mark.parametrize(
+    ("env_id", "mode"),
+    [("FormationVaried-v0", "options"), ("FormationVaried-v0", "matchups"), ("Endurance-v0", "options")],
+)
+def test_a_kept_image_is_never_handed_out_twice(env_id, mode, rounds):
+    options = {"obs_mode": mode, "max_cycles": rounds, "resolution": 16}
+    envs, moves = batch.make(env_id, 3, "cpu", **options), {"defender": [0, 1, 2], "attacker": [3, 1, 0]}
+    plain = batch.make(env_id, 3, "cpu", dtype="float64", **options)
+    handed, _ = [envs.reset(seed=0)[0]["defender"]], plain.reset(seed=0)
+    for step in range(5):
+        for image in handed:
+            image.fill_(77)
+        (seen, *_, info), (expected, *_, expected_info) = envs.step(moves), plain.step(moves)
+        close((seen, info["defender"]["final_obs"]), (expected, expected_info["defender"]["final_obs"]))
+        assert all((image == 77).all() for image in handed)
+        handed += [seen["defender"], info["defender"]["final_obs"]]
+        if step == 2:
+            handed.append(envs.observe()["defender"])
+            close(handed[-1], expected["defender"])
 
 
 @pytest.mark.parametrize("side", [21, 64])

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import exp, log1p, sqrt
-from swarmenv.backends.cpu import fields
 from swarmenv.backends.cpu.lanes import if_less, larger, splat
-from swarmenv.backends.cpu.memory import load, store
+from swarmenv.backends.cpu.memory import clear, load, store, zeros
+from swarmenv.backends.cpu.pixels import BAND, TILE
+from swarmenv.backends.cpu.rasters import canvas, paint
 from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel
+from swarmenv.backends.cpu.series import FINE
 from swarmenv.games import raster
 
 Array = np.ndarray
@@ -42,40 +44,67 @@ def _place(top: Any, start: Any, side: int, scratch: Array, out: Array) -> None:
     out[0], out[1] = cell % side / (side - 1), cell // side / (side - 1)
 
 
+def tiled(planes: Array) -> Array:
+    """Planes (K, side, side) as the raster's tiles (tiles, K, TILE), so that a kernel reads them in order."""
+    count, side, _ = planes.shape
+    cut = planes.reshape(count, side // BAND, BAND, side // WIDTH, WIDTH)
+    return np.ascontiguousarray(cut.transpose(1, 3, 0, 2, 4), np.float32).reshape(-1, count, TILE)
+
+
 @kernel
 def read_rasters(
     lo: int,
     hi: int,
     points: Array,
     bounds: Array,
-    width: float,
-    asset: Array,
-    templates: Array,
+    side: int,
+    brush: Any,
+    fixed: Array,
+    lit: Array,
     threshold: float,
     out: Array,
 ) -> None:
-    """Rows of `out`: the three templates' products, the hotspot, active cells, and Σ v and Σ v ln v."""
-    side = asset.shape[0]
-    area = side * side
-    planes = np.empty((1, 2, side, side), np.float32)
-    no_extra, no_image = np.empty((0, 0, 0), np.uint8), np.empty((0, side, side, 0), np.uint8)
-    scratch = np.empty(2 * WIDTH, np.float32)
+    """Rows of `out`: the three templates' products, the hotspot, the swarms' active cells, and Σ v and Σ v ln v.
+
+    `fixed` is the asset's channel and the templates' six, `tiled`; `lit` marks the tiles that the asset reaches. A
+    tile that nothing reaches adds nothing, and cannot hold the hotspot, whose score is positive.
+    """
+    count, across = len(fixed), side // WIDTH
+    canvases = canvas(side, points.shape[1]), canvas(side, points.shape[1])
+    slots, gains, scratch = zeros(2 * count, np.int64), zeros(2, np.float32), zeros(2 * WIDTH, np.float32)
     for b in range(lo, hi):
-        fields.raster(0, 1, points[b : b + 1], bounds, width, no_extra, no_image, planes)
-        first = second = third = active = mass = information = start = splat(0.0)
-        top = splat(-np.inf)
-        for at in range(0, area, WIDTH):
-            d, a, o = load(planes, at), load(planes, area + at), load(asset, at)
-            first += d * load(templates, at) + a * load(templates, area + at)
-            second += d * load(templates, 2 * area + at) + a * load(templates, 3 * area + at)
-            third += d * load(templates, 4 * area + at) + a * load(templates, 5 * area + at)
-            score = _score(d, a, o)
-            start, top = if_less(top, score, at, start), larger(top, score)
-            active += if_less(threshold, d, 1.0, 0.0) + if_less(threshold, a, 1.0, 0.0)
-            active += if_less(threshold, o, 1.0, 0.0)
-            v = d + a + o
-            mass += v
-            information += v * log1p(larger(v, 1e-6) - 1.0)
+        clear(slots, 0, 2 * count)
+        first = second = third = active = mass = information = start = top = splat(0.0)
+        for c in range(2):
+            tiles, corners = canvases[c][0], canvases[c][1]
+            drawn, peak = paint(
+                canvases[c], points, None, b, bounds[c], bounds[c + 1] - bounds[c], side, brush, FINE
+            )
+            gains[c] = gain = np.float32(1.0) / peak
+            for k in range(drawn):
+                tile = corners[2 * k] // BAND * across + corners[2 * k + 1] // WIDTH
+                slots[2 * tile + c], template = k + 1, (7 * tile + 1 + c) * TILE
+                for at in range(0, TILE, WIDTH):
+                    value = load(tiles, k * TILE + at) * gain
+                    first += value * load(fixed, template + at)
+                    second += value * load(fixed, template + 2 * TILE + at)
+                    third += value * load(fixed, template + 4 * TILE + at)
+                    active += if_less(threshold, value, 1.0, 0.0)
+        for tile in range(count):
+            one, other = slots[2 * tile], slots[2 * tile + 1]
+            if not (one or other or lit[tile]):
+                continue
+            # A channel that has no tile here reads its first one, times zero.
+            d_at, d_gain = (one - (one > 0)) * TILE, splat(gains[0] * (one > 0))
+            a_at, a_gain = (other - (other > 0)) * TILE, splat(gains[1] * (other > 0))
+            cell = splat(tile // across * BAND * side + tile % across * WIDTH)
+            for at in range(0, TILE, WIDTH):
+                d, a = load(canvases[0][0], d_at + at) * d_gain, load(canvases[1][0], a_at + at) * a_gain
+                o = load(fixed, 7 * tile * TILE + at)
+                score, v = _score(d, a, o), d + a + o
+                start, top, cell = if_less(top, score, cell, start), larger(top, score), cell + side
+                mass += v
+                information += v * log1p(larger(v, 1e-6) - 1.0)
         out[b, 0], out[b, 1], out[b, 2] = _sum(first, scratch), _sum(second, scratch), _sum(third, scratch)
         _place(top, start, side, scratch, out[b, 3:5])
         out[b, 5], out[b, 6], out[b, 7] = (

@@ -1,13 +1,14 @@
 """Reading a state from its raster: the regime by nearest centroid, the hotspot, and how full the picture is."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from swarmenv.arrays import Array, cast, namespace, to_numpy
 from swarmenv.backends import Backend
-from swarmenv.backends.cpu import runtime
+from swarmenv.backends.cpu import rasters, runtime
 from swarmenv.backends.cpu.backend import FusedBackend
 from swarmenv.games import hotspot, raster
 from swarmenv.scenarios import FormationGame, FormationState
@@ -111,10 +112,28 @@ class Reader:
             (occupancy * namespace(planes).log(occupancy.clip(1e-6))).sum((1, 2)),
         )
 
+    @cached_property
+    def _tiles(self) -> tuple[np.ndarray, np.ndarray]:
+        fixed = kernels.tiled(np.stack([self.asset, *self.templates.reshape(-1, *self.asset.shape)]))
+        return fixed, fixed[:, 0].any(-1)
+
     def _in_kernel(self, sample: Sample) -> tuple[Array, ...]:
         points = runtime.dense(np.concatenate([sample.defender_xy, sample.attacker_xy], 1))
         bounds = np.array([0, sample.defender_xy.shape[1], points.shape[1]])
         out = np.empty((len(points), 8), np.float32)
-        arguments = points, bounds, self.encoder.width, self.asset, self.templates, ACTIVE, out
-        runtime.run(kernels.read_rasters, len(out), 2 * self.encoder.side**2, *arguments)
+        side = self.encoder.side
+        brush = rasters.brush(side, self.encoder.width, rasters.NEGLECTED_IN_FLOATS)
+        runtime.run(
+            kernels.read_rasters,
+            len(out),
+            1.5 * side**2,
+            points,
+            bounds,
+            side,
+            brush,
+            *self._tiles,
+            ACTIVE,
+            out,
+        )
+        out[:, 5] += (self.asset > ACTIVE).sum()
         return out[:, :3], out[:, 3:5], *out[:, 5:].T

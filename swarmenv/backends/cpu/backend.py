@@ -2,39 +2,49 @@
 
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from swarmenv.arrays import Array
 from swarmenv.backends.base import Backend, Rollout
-from swarmenv.backends.cpu import draws, fields, payoffs, single, trajectories
-from swarmenv.backends.cpu.runtime import WIDTH, dense, run
-from swarmenv.games import formation, hotspot, markov
+from swarmenv.backends.cpu import draws, fields, observations, payoffs, rasters, single, trajectories
+from swarmenv.backends.cpu.runtime import COMPILES, WIDTH, dense, run, run_lazily
+from swarmenv.games import endurance, formation, hotspot, markov, markov_view
 from swarmenv.sketch.probes import ProbeTables
 
+_JOINED_ROWS = 1024
+"""With fewer rows NumPy joins an observation's parts about as fast, and nothing need be compiled."""
 _NO_EXTRA = np.empty((0, 0, 0), np.uint8)
-_NO_PLANES = np.empty((0, 0, 0, 0), np.float32)
 
 
 class KernelBackend(Backend):
     """The kernels that serve both precisions: scenarios, formation payoffs and images."""
 
     pairwise = False
+    _run = staticmethod(run)
+    _swarm = staticmethod(draws.swarm)
+
+    def __new__(cls, dtype: str = "float64") -> Any:
+        """With Numba switched off this gives the plain backend, to a pickle too."""
+        if COMPILES:
+            return super().__new__(cls)
+        return Backend("float32" if issubclass(cls, FusedBackend) else dtype)
 
     def key(self, seed: Array, episode: Array) -> Array:
         out = np.empty((len(seed), 2), np.int64)
         _same_rows(seed, episode)
-        run(draws.keys, len(out), 5, dense(seed, np.int64), dense(episode, np.int64), out)
+        self._run(draws.keys, len(out), 5, dense(seed, np.int64), dense(episode, np.int64), out)
         return out
 
     def words(self, key: Array, first: int, count: int) -> Array:
         out = np.empty((len(key), count), np.int64)
-        run(draws.words, len(out), 2 * count, dense(key, np.int64), first, out)
+        self._run(draws.words, len(out), 2 * count, dense(key, np.int64), first, out)
         return out
 
     def swarm(self, tables: ProbeTables, key: Array, stream: int, n: int) -> tuple[Array, Array]:
         out = np.empty((len(key), n, 5), self.dtype), np.empty((len(key), n, 2), self.dtype)
-        run(draws.swarm, len(key), 10 * n, dense(key, np.int64), stream, *tables[:3], *out)
+        self._run(self._swarm, len(key), 10 * n, dense(key, np.int64), stream, *tables[:3], *out)
         return out
 
     def swarm_mean(self, tables: ProbeTables, key: Array, stream: int, n: int) -> Array:
@@ -54,11 +64,11 @@ class KernelBackend(Backend):
         if angle is None:
             out = np.empty((count, formations, 2 * n), self.dtype)
             flat = offsets.reshape(sources, formations, 2 * n), jitter.reshape(count, 2 * n)
-            run(draws.place, count, 2 * formations * n, *flat, asset, out)
+            self._run(draws.place, count, 2 * formations * n, *flat, asset, out)
             return out.reshape(count, formations, n, 2)
         turned = np.empty((count, formations, n, 2), self.dtype)
         angle = dense(angle, self.dtype).reshape(count, formations)
-        run(draws.place_turned, count, formations * (20 + 5 * n), offsets, jitter, asset, angle, turned)
+        self._run(draws.place_turned, count, formations * (20 + 5 * n), offsets, jitter, asset, angle, turned)
         return turned
 
     def outcome(self, *placed: Array) -> formation.Outcome:
@@ -75,29 +85,83 @@ class KernelBackend(Backend):
         no_details = np.empty((0, 0), self.dtype)
         return self._payoffs(placed, no_details, no_details)
 
-    def _payoffs(self, placed: Sequence[Array], *details: Array) -> Array:
+    def _payoffs(
+        self, placed: Sequence[Array], interception: Array, readouts: Array, efforts: Any = None
+    ) -> Array:
         defenders, attackers, defender_xy, attacker_xy, _ = placed
         (count, n_d, _), n_a = defenders.shape, attackers.shape[1]
         rows, columns = defender_xy.shape[1], attacker_xy.shape[1]
         sizes = (5 * n_d, 5 * n_a, 2 * rows * n_d, 2 * columns * n_a, 2)
         inputs = [dense(x, self.dtype).reshape(count, size) for x, size in zip(placed, sizes, strict=True)]
-        out = np.empty((count, rows, columns), self.dtype)
-        kernel = payoffs.payoffs if self.dtype == "float32" else single.payoffs
-        run(kernel, count, 0.3 * rows * columns * (n_d + 8) * (n_a + 8), *inputs, out, *details)
+        scale = 1 if efforts is None else 2
+        out = np.empty((count, scale * rows, scale * columns), self.dtype)
+        cost, outputs = 0.3 * rows * columns * (n_d + 8) * (n_a + 8), (out, interception, readouts)
+        if self.dtype == "float32":
+            run(payoffs.payoffs, count, cost, *inputs, *outputs, efforts)
+        else:
+            self._run(single.payoffs, count, cost, *inputs, *outputs)
         return out
 
     def image(self, groups: Sequence[Array], side: int, width: float, extra: Array | None = None) -> Array:
-        if len(groups) not in ((3, 9) if extra is None else (3,)):
-            return super().image(groups, side, width, extra)
-        count = len(groups[0])
-        out = np.empty((count, side, side, len(groups) + (extra is not None)), np.uint8)
-        extra = _NO_EXTRA if extra is None else dense(extra, np.uint8).reshape(count, side, side)
-        _raster(groups, side, width, extra, out, _NO_PLANES)
+        points, bounds, cost = _points(groups, side)
+        count, channels = len(points), len(groups) + (extra is not None)
+        out = np.empty((count, side, side, channels), np.uint8)
+        if extra is None:
+            extra = _NO_EXTRA
+        else:
+            extra, bounds = dense(extra, np.uint8).reshape(count, side, side), (*bounds, bounds[-1])
+        brush = rasters.brush(side, float(width), rasters.NEGLECTED_IN_BYTES)
+        run(rasters.image, count, cost, points, None, bounds, brush, extra, out)
+        return out
+
+    def lit_image(self, groups: Sequence[Array], weights: Sequence[Array], side: int, width: float) -> Array:
+        points, bounds, cost = _points(groups, side)
+        heights = dense(np.concatenate(weights, 1)).reshape(points.shape[:2])
+        out = np.empty((len(points), side, side, len(groups)), np.uint8)
+        # The bound on the tails is a share of the highest sum, which may be above the cut at one.
+        brush = rasters.brush(side, float(width), rasters.NEGLECTED_IN_BYTES / 4)
+        run(rasters.image, len(out), cost, points, heights, bounds, brush, _NO_EXTRA, out)
+        return out
+
+    def gauges(self, state: Array, side: int, tables: Array | None = None) -> Array:
+        state = dense(state, self.dtype).reshape(len(state), markov_view.GAUGES)
+        shown = 0 if tables is None else tables.shape[1]
+        tables = dense(() if tables is None else tables, self.dtype).reshape(
+            len(state), shown, state.shape[1]
+        )
+        out = np.empty((len(state), side, side), np.uint8)
+        run(observations.gauges, len(out), 0.15 * side * side, state, tables, out)
+        return out
+
+    def with_channel(self, image: Array, levels: Array, layout: Array) -> Array:
+        count, height, width, channels = image.shape
+        places = dense(layout, np.uint32).reshape(height * width)
+        if places.max() >= levels.shape[1] or channels >= WIDTH:
+            return super().with_channel(image, levels, layout)
+        _same_rows(image, levels)
+        out = np.empty((count, height, width, channels + 1), np.uint8)
+        run(
+            observations.with_channel,
+            count,
+            len(places),
+            dense(image, np.uint8),
+            dense(levels, np.uint8),
+            places,
+            out,
+        )
         return out
 
 
 class SingleBackend(KernelBackend):
-    """For one game at a time, in float64. It never starts a thread."""
+    """For one game at a time, in float64. It never starts a thread.
+
+    Its kernels for scenarios and payoffs are plain Python too, so a short program need not wait for them.
+    """
+
+    _swarm = staticmethod(single.swarm)
+
+    def _run(self, *call: Any) -> None:  # type: ignore[override]
+        (run_lazily if self.dtype == "float64" else run)(*call)
 
     def markov_step(
         self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
@@ -114,6 +178,40 @@ class FusedBackend(KernelBackend):
     def __init__(self) -> None:
         super().__init__("float32")
 
+    def copy(self, x: Array) -> Array:
+        out = np.empty_like(x)
+        run(lambda lo, hi: np.copyto(out[lo:hi], x[lo:hi]), len(x), 0.06 * x[:1].nbytes)
+        return out
+
+    def joined(self, parts: Sequence[Array]) -> Array:
+        if len(parts[0]) < _JOINED_ROWS:
+            return super().joined(parts)
+        _same_rows(*parts)
+        flat = tuple(dense(part).reshape(len(part), -1) for part in parts)
+        out = np.empty((len(flat[0]), sum(part.shape[1] for part in flat)), np.float32)
+        run(observations.joined, len(out), 0.25 * out.shape[1], flat, out)
+        return out
+
+    def perturbed(self, key: Array, first: int, centre: Array, rows: int, spread: float) -> Array:
+        if len(centre) != 1:
+            _same_rows(key, centre)
+        out = np.empty((len(key), rows, centre.shape[1]), np.float32)
+        run(
+            draws.perturbed,
+            len(out),
+            rows * centre.shape[1],
+            dense(key, np.int64),
+            first,
+            dense(centre),
+            spread,
+            out,
+        )
+        return out
+
+    def endurance_matrix(self, *placed: Array) -> Array:
+        no_details = np.empty((0, 0), self.dtype)
+        return self._payoffs(placed, no_details, no_details, (endurance.EFFORT_SHIFT, endurance.LOW_PRESSURE))
+
     def peak(self, terms: hotspot.Sources, side: int = hotspot.GRID) -> hotspot.Hotspot:
         count, n = len(terms.xy), len(terms.scale)
         out = hotspot.Hotspot(np.empty((count, 2), np.float32), np.empty(count, np.float32))
@@ -127,7 +225,9 @@ class FusedBackend(KernelBackend):
 
     def planes(self, groups: Sequence[Array], side: int, width: float) -> Array:
         out = np.empty((len(groups[0]), len(groups), side, side), np.float32)
-        _raster(groups, side, width, _NO_EXTRA, np.empty((0, side, side, 0), np.uint8), out)
+        points, bounds, cost = _points(groups, side)
+        brush = rasters.brush(side, float(width), rasters.NEGLECTED_IN_FLOATS)
+        run(rasters.planes, len(out), cost, points, np.array(bounds), brush, out)
         return out
 
     def markov_step(
@@ -176,11 +276,13 @@ def _markov_step(*step: Array, twin: bool) -> tuple[Array, Array, Array]:
     return following.reshape(-1, 11), utility, copied.reshape(-1, 11)
 
 
-def _raster(groups: Sequence[Array], side: int, width: float, *outputs: Array) -> None:
-    points = dense(np.concatenate(groups, 1))
-    bounds = np.array(list(accumulate((group.shape[1] for group in groups), initial=0)))
-    cost = side * side * (0.02 * points.shape[1] + 0.2 * len(groups))
-    run(fields.raster, len(points), cost, points, bounds, float(width), *outputs)
+def _points(groups: Sequence[Array], side: int) -> tuple[Array, tuple[int, ...], float]:
+    """All points (B, n, 2), where each group begins and the last one ends, and the nanoseconds to draw a row."""
+    points = dense(np.concatenate(groups, 1, dtype=np.float32))
+    bounds = tuple(accumulate((group.shape[1] for group in groups), initial=0))
+    if points.shape[2:] != (2,) or len(set(bounds)) < len(bounds):
+        raise ValueError(f"each group must have shape (B, n, 2) with n > 0: {[x.shape for x in groups]}")
+    return points, bounds, side * side * (0.015 * points.shape[1] + 0.12 * len(groups))
 
 
 def _same_rows(*arrays: Array) -> None:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from swarmenv import hashing
-from swarmenv.backends.cpu.lanes import counting
-from swarmenv.backends.cpu.memory import store
+from swarmenv.arrays import clip01
+from swarmenv.backends.cpu.lanes import counting, lesser, to_lanes
+from swarmenv.backends.cpu.memory import load, store, store_rows, zeros
 from swarmenv.backends.cpu.runtime import WIDTH, kernel, shared
 from swarmenv.games.layouts import JITTER, MARGIN
 from swarmenv.hashing import AGENT_STRIDE, JITTER_CHANNEL, word
@@ -95,6 +96,24 @@ def swarm_mean(
                 t3, t4 = t3 + levels[drawn[agent, 3]], t4 + levels[drawn[agent, 4]]
             for c, total in enumerate((t0, t1, t2, t3, t4)):
                 out[c, first + row] = total * (1 / n)
+
+
+@kernel
+def perturbed(lo: int, hi: int, key: Array, first: int, centre: Array, spread: float, out: Array) -> None:
+    """In float32. `centre` is (B or 1, K) and `out` (B, rows, K)."""
+    _, rows, width = out.shape
+    size = rows * width
+    means = zeros(size + WIDTH, np.float32)
+    for b in range(lo, hi):
+        if b == lo or len(centre) > 1:
+            for row in range(rows):
+                for k in range(width):
+                    means[np.uint64(row * width + k)] = centre[lesser(b, len(centre) - 1), k]
+        for k in range(0, size, WIDTH):
+            unit = (to_lanes(word(key[b, 0], key[b, 1], counting(first + k)) >> 9) + 0.5) * 2.0**-23
+            values = clip01(load(means, k) + 2 * spread * (unit - 0.5))
+            # What spills over is overwritten by the rows that follow.
+            store_rows(out, b * size + k, (hi - b) * size - k, (values,))
 
 
 @kernel

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from swarmenv import arrays, hashing
 from swarmenv.backends.cpu.runtime import WIDTH, inlined
@@ -46,6 +46,12 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.vector)
 
 
+def spread(builder: Any, number: Any) -> Any:
+    """Code that puts a number in every lane."""
+    first = builder.insert_element(ir.VectorType(number.type, WIDTH)(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, INTS(None))
+
+
 def _define(
     function: Any, takes: tuple[Any, ...], gives: Any, emit: Callable[..., Any], *, own: bool = False
 ) -> None:
@@ -72,9 +78,7 @@ def _define(
         def widened(value: Any, given: Any, kind: Any) -> Any:
             if given == kind:
                 return value
-            scalar = context.cast(builder, value, given, kind.scalar)
-            first = builder.insert_element(kind.vector(None), scalar, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, INTS(None))
+            return spread(builder, context.cast(builder, value, given, kind.scalar))
 
         return emit(builder, *map(widened, args, signature.args, takes))
 
@@ -175,6 +179,23 @@ def larger(builder: Any, a: Any, b: Any) -> Any:
 def smaller(builder: Any, a: Any, b: Any) -> Any:
     """The smaller of two, lane by lane."""
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _extreme(relation: str) -> Any:
+    def choose(typer: Any, a: Any, b: Any) -> Any:
+        kind = typer.unify_types(types.unliteral(a), types.unliteral(b))
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            compare = builder.fcmp_ordered if isinstance(kind, types.Float) else builder.icmp_signed
+            return builder.select(compare(relation, *args), *args)
+
+        return kind(kind, kind), emit
+
+    return intrinsic(choose)
+
+
+lesser, greater = _extreme("<"), _extreme(">")
+"""`min` and `max` of two floats or signed integers. Numba takes 50 ms to compile each use of its own."""
 
 
 def _clamped(builder: Any, x: Any, top: bool = True) -> Any:

@@ -3,21 +3,20 @@
 from itertools import product
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from swarmenv.backends.cpu.lanes import FLOATS, INTS, LANES, WORDS, has, shuffle
+from swarmenv.backends.cpu.lanes import FLOATS, LANES, WORDS, has, shuffle
 from swarmenv.backends.cpu.runtime import WIDTH, shared
 
-_BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 _WIDE = 8
 """From this many columns on, a full transpose beats a general shuffle."""
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, vector_type: Any) -> Any:
+def address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, vector_type: Any) -> Any:
+    """Code for a pointer of any type to an array's element."""
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), vector_type.as_pointer())
 
@@ -58,14 +57,15 @@ def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
     return [columns[k % 4][k // 4] for k in range(WIDTH)]
 
 
-def _at(builder: Any, address: Any, offset: Any, count: int = WIDTH) -> Any:
+def _at(builder: Any, pointer: Any, offset: Any, count: int = WIDTH) -> Any:
     """The address of `count` floats, `offset` floats further on."""
-    first = builder.bitcast(address, ir.FloatType().as_pointer())
+    first = builder.bitcast(pointer, ir.FloatType().as_pointer())
     offset = ir.IntType(64)(offset) if isinstance(offset, int) else offset
     return builder.bitcast(builder.gep(first, [offset]), ir.VectorType(ir.FloatType(), count).as_pointer())
 
 
-def _copy_rows(builder: Any, target: Any, source: Any, rows: Any, row_bytes: int) -> None:
+def copy_rows(builder: Any, target: Any, source: Any, rows: Any, row_bytes: int) -> None:
+    """Code that copies between two pointers."""
     raw = ir.IntType(8).as_pointer()
     cgutils.raw_memcpy(builder, builder.bitcast(target, raw), builder.bitcast(source, raw), rows, row_bytes)
 
@@ -75,7 +75,7 @@ def load(typer: Any, array: Any, offset: Any) -> Any:
     """16 consecutive floats."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args[0], args[1], FLOATS), align=4)
+        return builder.load(address(context, builder, array, args[0], args[1], FLOATS), align=4)
 
     return LANES(array, types.intp), emit
 
@@ -85,7 +85,7 @@ def store(typer: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write 16 consecutive floats or words."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, array, args[0], args[1], value.vector), align=4)
+        builder.store(args[2], address(context, builder, array, args[0], args[1], value.vector), align=4)
 
     return types.none(array, types.intp, value), emit
 
@@ -99,16 +99,16 @@ def load_rows(typer: Any, array: Any, first: Any, rows: Any, width: Any) -> Any:
     block = ir.VectorType(ir.IntType(64) if kind == WORDS else ir.FloatType(), WIDTH * count)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, args[0], builder.mul(args[1], args[1].type(count)), block)
+        start = address(context, builder, array, args[0], builder.mul(args[1], args[1].type(count)), block)
         buffer = cgutils.alloca_once(builder, block)
         partial = builder.icmp_signed("<", args[2], args[2].type(WIDTH))
         with builder.if_then(partial, likely=False):
             builder.store(block(None), buffer)
-            _copy_rows(builder, buffer, address, args[2], count * array.dtype.bitwidth // 8)
-        source = builder.select(partial, buffer, address)
+            copy_rows(builder, buffer, start, args[2], count * array.dtype.bitwidth // 8)
+        source = builder.select(partial, buffer, start)
         if count >= _WIDE:  # Each row is read as 16 floats, the last one so that it ends with the block.
             starts = [min(row * count, WIDTH * count - WIDTH) for row in range(WIDTH)]
-            lines = [builder.load(_at(builder, source, start), align=4) for start in starts]
+            lines = [builder.load(_at(builder, source, k), align=4) for k in starts]
             lines[-1] = shuffle(builder, lines[-1], lines[-1], [(k - count) % WIDTH for k in range(WIDTH)])
             columns = _transposed(builder, lines)[:count]
         else:
@@ -122,19 +122,17 @@ def load_rows(typer: Any, array: Any, first: Any, rows: Any, width: Any) -> Any:
 
 @intrinsic
 def store_rows(typer: Any, array: Any, first: Any, rows: Any, columns: Any) -> Any:
-    """Write a tuple of columns as up to 16 rows. A byte array gets the values cut to integers."""
-    count, as_bytes = len(columns), array.dtype == types.uint8
-    block = ir.VectorType(ir.IntType(8) if as_bytes else ir.FloatType(), WIDTH * count)
+    """Write a tuple of columns as up to 16 rows."""
+    count = len(columns)
+    block = ir.VectorType(ir.FloatType(), WIDTH * count)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         vectors = cgutils.unpack_tuple(builder, args[3])
-        address = _address(context, builder, array, args[0], builder.mul(args[1], args[1].type(count)), block)
+        start = address(context, builder, array, args[0], builder.mul(args[1], args[1].type(count)), block)
         buffer = cgutils.alloca_once(builder, block)
         partial = builder.icmp_signed("<", args[2], args[2].type(WIDTH))
-        target = builder.select(partial, buffer, address)
-        if as_bytes:
-            vectors = [builder.trunc(builder.fptosi(vector, INTS), _BYTES) for vector in vectors]
-        if as_bytes or count < _WIDE:
+        target = builder.select(partial, buffer, start)
+        if count < _WIDE:
             builder.store(_interleave(builder, vectors), target, align=1)
         else:  # Each row is written as 16 floats, and the next one overwrites the excess.
             *lines, last = _transposed(builder, vectors + [FLOATS(ir.Undefined)] * (WIDTH - count))
@@ -143,7 +141,7 @@ def store_rows(typer: Any, array: Any, first: Any, rows: Any, columns: Any) -> A
             last = shuffle(builder, last, last, list(range(count)))
             builder.store(last, _at(builder, target, len(lines) * count, count), align=4)
         with builder.if_then(partial, likely=False):
-            _copy_rows(builder, address, buffer, args[2], count * array.dtype.bitwidth // 8)
+            copy_rows(builder, start, buffer, args[2], count * array.dtype.bitwidth // 8)
 
     return types.none(array, types.intp, types.intp, columns), emit
 
@@ -151,8 +149,8 @@ def store_rows(typer: Any, array: Any, first: Any, rows: Any, columns: Any) -> A
 @intrinsic
 def _transpose_tile(typer: Any, target: Any, at: Any, source: Any, start: Any, stride: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        to = _address(context, builder, target, args[0], args[1], FLOATS)
-        corner = _address(context, builder, source, args[2], args[3], FLOATS)
+        to = address(context, builder, target, args[0], args[1], FLOATS)
+        corner = address(context, builder, source, args[2], args[3], FLOATS)
         offsets = [builder.mul(args[4], args[4].type(row)) for row in range(WIDTH)]
         lines = [builder.load(_at(builder, corner, offset), align=4) for offset in offsets]
         for k, column in enumerate(_transposed(builder, lines)):
@@ -189,9 +187,72 @@ def transpose(target: Any, source: Any, first: int, rows: int) -> None:
             target[k, lane] = source[first + lane, k]
 
 
-@shared
-def scratch(rows: int) -> Any:
+def _allocate(context: Any, builder: Any, array_type: Any, shape: list[Any]) -> Any:
+    strides = [context.get_constant(types.intp, array_type.dtype.bitwidth // 8)]
+    for length in reversed(shape):
+        strides.insert(0, builder.mul(strides[0], length))
+    memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], 64)
+    data, array = context.nrt.meminfo_data(builder, memory), context.make_array(array_type)(context, builder)
+    cgutils.memset(builder, data, strides[0], 0)
+    data = builder.bitcast(data, array.data.type)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides[1:], itemsize=strides[-1], meminfo=memory
+    )
+    return array._getvalue()
+
+
+@intrinsic
+def zeros(typer: Any, count: Any, dtype: Any) -> Any:
+    """A flat `numpy.zeros` that starts on a cache line, and takes no time to compile."""
+    flat = types.Array(dtype.instance_type, 1, "C")
+    return flat(types.intp, dtype), lambda context, builder, _, args: _allocate(
+        context, builder, flat, args[:1]
+    )
+
+
+@intrinsic
+def scratch(typer: Any, rows: Any) -> Any:
     """Zeroed floats (rows, 16) that start on a cache line, so that no load or store straddles two."""
-    raw = np.zeros((rows + 1) * WIDTH, np.float32)
-    skip = -np.int64(raw.ctypes.data) // 4 % WIDTH
-    return raw[skip : skip + rows * WIDTH].reshape((rows, WIDTH))
+    table = types.Array(types.float32, 2, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _allocate(context, builder, table, [args[0], args[0].type(WIDTH)])
+
+    return table(types.intp), emit
+
+
+@intrinsic
+def clear(typer: Any, array: Any, offset: Any, count: Any) -> Any:
+    """Set `count` elements to zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        size = builder.mul(args[2], args[2].type(array.dtype.bitwidth // 8))
+        cgutils.memset(builder, address(context, builder, array, args[0], args[1], ir.IntType(8)), size, 0)
+
+    return types.none(array, types.intp, types.intp), emit
+
+
+@intrinsic
+def move(typer: Any, target: Any, at: Any, source: Any, start: Any, count: Any) -> Any:
+    """Copy `count` elements from one array to another of the same type."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        to = address(context, builder, target, args[0], args[1], FLOATS)
+        origin = address(context, builder, source, args[2], args[3], FLOATS)
+        copy_rows(builder, to, origin, args[4], target.dtype.bitwidth // 8)
+
+    return types.none(target, types.intp, source, types.intp, types.intp), emit
+
+
+@intrinsic
+def same(typer: Any, one: Any, at: Any, other: Any, start: Any, count: Any) -> Any:
+    """Whether `count` elements of two arrays of one type have the same bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = (address(context, builder, one, *args[k : k + 2], ir.IntType(8)) for k in (0, 2))
+        size = builder.mul(args[4], args[4].type(one.dtype.bitwidth // 8))
+        kind = ir.FunctionType(ir.IntType(32), [a.type, b.type, size.type])
+        order = builder.call(cgutils.get_or_insert_function(builder.module, kind, "memcmp"), [a, b, size])
+        return builder.icmp_signed("==", order, order.type(0))
+
+    return types.boolean(one, types.intp, other, types.intp, types.intp), emit

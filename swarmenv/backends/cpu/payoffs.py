@@ -93,6 +93,24 @@ def _spread(xy: Array, first: int, n: int) -> Any:
     return total * (2 / max(n * (n - 1), 1))
 
 
+@inlined
+def _leakage(logits: Array, shift: float, weight: Array, caught: Array) -> Any:
+    """Also fills in `caught`. The sigmoid is monotone, so it can follow the maximum over the defenders."""
+    total = splat(0.0)
+    for j in range(len(logits)):
+        chance = sigmoid(load(logits, WIDTH * j) + shift)
+        store(caught, WIDTH * j, chance)
+        total += (1.0 - chance) * load(weight, WIDTH * j)
+    return total / len(logits)
+
+
+@inlined
+def _put(matrix: Array, first: int, rows: int, r: int, c: int, values: Any, cell: Array) -> None:
+    store(cell, 0, values)
+    for lane in range(rows):
+        matrix[first + lane, r, c] = cell[0, lane]
+
+
 @kernel
 def payoffs(
     lo: int,
@@ -105,12 +123,15 @@ def payoffs(
     matrix: Array,
     interception: Array,
     readouts: Array,
+    efforts: Any,
 ) -> None:
     """Inputs are (B, everything else). Unless they are empty, `interception` (B, n_a) and `readouts` (4, B)
     get the last cell's details: leakage, certificate, mean interception and dispersion.
+
+    `efforts` is None, or for Endurance's matrix of twice the size, the shift of the logits and the low pressure.
     """
-    _, n_rows, n_columns = matrix.shape
     n_d, n_a = defenders.shape[1] // 5, attackers.shape[1] // 5
+    n_rows, n_columns = defender_xy.shape[1] // (2 * n_d), attacker_xy.shape[1] // (2 * n_a)
     d = scratch(5 * n_d)
     a = scratch(5 * n_a)
     d_xy = scratch(2 * n_rows * n_d)
@@ -120,6 +141,7 @@ def payoffs(
     evasion = scratch(n_a)
     weight = scratch(n_a)
     score = scratch(n_a)
+    caught = scratch(n_a)
     row_shape = scratch(n_rows)
     cell = scratch(1)
 
@@ -157,26 +179,29 @@ def payoffs(
                 for j in range(n_a):
                     best = _best_logit(skill, d_xy, r * n_d, _point(a_xy, c * n_a + j))
                     store(score, WIDTH * j, best - load(evasion, WIDTH * j))
-                leakage = splat(0.0)
-                for j in range(n_a):  # The sigmoid is monotone, so it can follow the maximum.
-                    caught = sigmoid(load(score, WIDTH * j))
-                    store(score, WIDTH * j, caught)
-                    leakage += (1.0 - caught) * load(weight, WIDTH * j)
-                leakage = leakage / n_a
-                store(cell, 0, payoff(leakage, load(row_shape, WIDTH * r) + column_shape))
-                for lane in range(rows):
-                    matrix[first + lane, r, c] = cell[0, lane]
+                shape = load(row_shape, WIDTH * r) + column_shape
+                if efforts is None:
+                    leakage = _leakage(score, 0.0, weight, caught)
+                    _put(matrix, first, rows, r, c, payoff(leakage, shape), cell)
+                else:
+                    for full in range(2):
+                        leakage, row = (
+                            _leakage(score, (2 * full - 1) * efforts[0], weight, caught),
+                            full * n_rows + r,
+                        )
+                        _put(matrix, first, rows, row, c, payoff(efforts[1] * leakage, shape), cell)
+                        _put(matrix, first, rows, row, n_columns + c, payoff(leakage, shape), cell)
 
         if interception.size:
             average, mean_weight, variance = splat(0.0), splat(0.0), splat(0.0)
             for j in range(n_a):
-                average += load(score, WIDTH * j)
+                average += load(caught, WIDTH * j)
                 mean_weight += load(weight, WIDTH * j)
                 for lane in range(rows):
-                    interception[first + lane, j] = score[j, lane]
+                    interception[first + lane, j] = caught[j, lane]
             average = average / n_a
             for j in range(n_a):
-                offset = load(score, WIDTH * j) - average
+                offset = load(caught, WIDTH * j) - average
                 variance += offset * offset
             deviation = sqrt(variance / n_a)
             bound = certificate(mean_weight / n_a, average, deviation, np.sqrt(n_a - 1))

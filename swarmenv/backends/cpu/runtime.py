@@ -6,10 +6,9 @@ there is no OpenMP runtime to clash with torch's, and a process that never start
 
 import os
 import sys
-import zlib
+from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -18,30 +17,28 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from swarmenv.backends.cpu.caching import KernelCache, fingerprint
+from swarmenv.backends.cpu.workers import share
+
 WIDTH = 16
 """Rows that a kernel handles side by side."""
+COMPILES = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+"""False under NUMBA_DISABLE_JIT=1. The kernels cannot run then, and the rules on NumPy take their place."""
 
 _THREADED_NANOSECONDS = 200_000
 _PIECE_NANOSECONDS = 30_000
-
-
-@cache
-def _fingerprint() -> int:
-    """Numba's cache watches only a kernel's own file, but kernels also compile code from these."""
-    here = Path(__file__).parent
-    root = here.parents[1]
-    files = [*here.glob("*.py"), *root.glob("games/*.py"), root / "arrays.py", root / "hashing.py"]
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(files)))
+_INTERPRETED_CALLS, _INTERPRETED_NANOSECONDS = 8, 5_000
+_interpreted: Counter[Any] = Counter()
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and cache on disk wherever Numba finds a writable folder."""
-    function.__qualname__ += f"_{_fingerprint():08x}"
-    flags = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **flags)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return numba.njit(**flags)(function)
+    if not COMPILES:
+        return function
+    function.__qualname__ += f"_{fingerprint(Path(function.__code__.co_filename)):08x}"
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -71,15 +68,6 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _pool(workers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers, thread_name_prefix="swarmenv")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
 @lru_cache(maxsize=256)
 def _pieces(rows: int, threads: int, least: int) -> list[tuple[int, int]]:
     """Ranges of rows that shrink towards `least`, so that the threads finish together."""
@@ -96,14 +84,14 @@ def run(function: Callable[..., Any], rows: int, nanoseconds: float, *args: Any)
     if threads == 1:
         function(0, rows, *args)
         return
-    pieces = iter(_pieces(rows, threads, int(_PIECE_NANOSECONDS / nanoseconds)))
+    share(function, _pieces(rows, threads, int(_PIECE_NANOSECONDS / nanoseconds)), args, threads - 1)
 
-    def work() -> None:
-        for lo, hi in pieces:
-            function(lo, hi, *args)
 
-    helpers = [_pool(threads - 1).submit(work) for _ in range(threads - 1)]
-    work()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+def run_lazily(function: Any, rows: int, nanoseconds: float, *args: Any) -> None:
+    """`run`, for a kernel that gives the same bits as plain Python. Its first few small calls are not compiled."""
+    fresh = not function.overloads and _interpreted[function] < _INTERPRETED_CALLS
+    if fresh and rows * nanoseconds < _INTERPRETED_NANOSECONDS:
+        _interpreted[function] += 1
+        function.py_func(0, rows, *args)
+    else:
+        run(function, rows, nanoseconds, *args)

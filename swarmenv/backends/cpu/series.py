@@ -8,14 +8,17 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from swarmenv import arrays
-from swarmenv.backends.cpu.lanes import FLOATS, INTS, LANES, has, larger, native, operation, smaller
+from swarmenv.backends.cpu.lanes import FLOATS, INTS, LANES, has, larger, native, operation, smaller, spread
 from swarmenv.backends.cpu.runtime import WIDTH
 
 _LN2, _SQRT2 = math.log(2), math.sqrt(2)
 _LN2_HEAD = 355 / 512  # Few bits, so that its multiples are exact.
+ROUGH = (0.9999281, 0.6932610, 0.2426111, 0.05517167)
+FINE = (1.000000075, 0.6931471880, 0.2402210749, 0.05550357114, 0.009676031918, 0.001339086336)
+"""Polynomials for 2**x on [-0.5, 0.5], with relative errors of 8e-5 and 1e-7."""
 
 _nearest = operation(LANES)(native("rint"))
 
@@ -35,6 +38,25 @@ def _exponent(builder: Any, x: Any) -> Any:
 @operation(LANES)
 def _without_mantissa(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.and_(builder.bitcast(x, INTS), INTS([0x7F800000] * WIDTH)), FLOATS)
+
+
+@intrinsic
+def exp2(typer: Any, x: Any, polynomial: Any) -> Any:
+    """2**x for x up to 127, by ROUGH or FINE. It stays above 2**-50, so that no product of two is subnormal."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floor, rounder = FLOATS([-50.0] * WIDTH), FLOATS([1.5 * 2**23] * WIDTH)
+        held = builder.select(builder.fcmp_ordered("<", floor, args[0]), args[0], floor)
+        whole = builder.fadd(held, rounder)  # Its low bits are the nearest integer.
+        rest = builder.fsub(held, builder.fsub(whole, rounder))
+        numbers = cgutils.unpack_tuple(builder, args[1])
+        value, *others = (spread(builder, builder.fptrunc(c, FLOATS.element)) for c in reversed(numbers))
+        for coefficient in others:
+            value = native("fmuladd")(builder, value, rest, coefficient)
+        exponent = builder.shl(builder.bitcast(whole, INTS), INTS([23] * WIDTH))
+        return builder.bitcast(builder.add(builder.bitcast(value, INTS), exponent), FLOATS)
+
+    return LANES(LANES, polynomial), emit
 
 
 def _refined_root(builder: Any, x: Any) -> Any:

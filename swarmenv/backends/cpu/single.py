@@ -1,4 +1,7 @@
-"""The formation payoff for the single environments: one scenario at a time, in float64."""
+"""Swarms and payoffs for the single environments: one scenario at a time, in float64.
+
+These kernels give the same bits when Python runs them, which is why they turn NumPy's numbers into its own.
+"""
 
 import math
 from typing import Any
@@ -9,24 +12,52 @@ from swarmenv.arrays import sigmoid
 from swarmenv.backends.cpu import payoffs as terms
 from swarmenv.backends.cpu.runtime import inlined, kernel, shared
 from swarmenv.games.formation import DISTANCE_COST
+from swarmenv.games.layouts import JITTER
+from swarmenv.hashing import AGENT_STRIDE, JITTER_CHANNEL, word
+from swarmenv.sketch.probes import PLACE_MASK, QUANTILES
 
 Array = np.ndarray
+
+
+@kernel
+def swarm(
+    lo: int,
+    hi: int,
+    key: Array,
+    stream: int,
+    windows: Array,
+    levels: Array,
+    normal: Array,
+    capabilities: Array,
+    jitter: Array,
+) -> None:
+    """The arguments are those of the batch's kernel."""
+    for b in range(lo, hi):
+        for i in range(capabilities.shape[1]):
+            for c in range(JITTER_CHANNEL + 1):
+                drawn = word(key[b, 0], key[b, 1], stream + AGENT_STRIDE * i + c)
+                if c < JITTER_CHANNEL:
+                    capabilities[b, i, c] = levels[windows[drawn & PLACE_MASK]]
+                else:
+                    jitter[b, i, 0] = JITTER * normal[drawn % QUANTILES]
+                    jitter[b, i, 1] = JITTER * normal[drawn // QUANTILES % QUANTILES]
 
 
 @inlined
 def _agent(capabilities: Array, i: int) -> Any:
     return (
-        capabilities[5 * i],
-        capabilities[5 * i + 1],
-        capabilities[5 * i + 2],
-        capabilities[5 * i + 3],
-        capabilities[5 * i + 4],
+        float(capabilities[5 * i]),
+        float(capabilities[5 * i + 1]),
+        float(capabilities[5 * i + 2]),
+        float(capabilities[5 * i + 3]),
+        float(capabilities[5 * i + 4]),
     )
 
 
 @inlined
 def _distance(a: Array, i: int, b: Array, j: int) -> float:
-    return math.sqrt((a[2 * i] - b[2 * j]) ** 2 + (a[2 * i + 1] - b[2 * j + 1]) ** 2)
+    dx, dy = a[2 * i] - b[2 * j], a[2 * i + 1] - b[2 * j + 1]
+    return math.sqrt(dx * dx + dy * dy)
 
 
 @shared
@@ -51,7 +82,7 @@ def payoffs(
     interception: Array,
     readouts: Array,
 ) -> None:
-    """The arguments are those of the float32 kernel."""
+    """The arguments are those of the float32 kernel, but for `efforts`."""
     n_d, n_a = defenders.shape[1] // 5, attackers.shape[1] // 5
     for b in range(lo, hi):
         d, a, x, y, home = defenders[b], attackers[b], defender_xy[b], attacker_xy[b], asset[b]
@@ -83,7 +114,8 @@ def payoffs(
         if interception.size:
             variance = 0.0
             for j in range(n_a):
-                variance += (interception[b, j] - average) ** 2 / n_a
+                offset = interception[b, j] - average
+                variance += offset * offset / n_a
             bound = terms.certificate(mean_weight, average, math.sqrt(variance), math.sqrt(n_a - 1))
             readouts[0, b], readouts[1, b] = leakage, bound
             readouts[2, b], readouts[3, b] = average, math.sqrt(variance) / average

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv.backends.cpu.lanes import ENTRIES, if_less, lookup, smaller, splat, to_lanes
+from swarmenv.backends.cpu.lanes import ENTRIES, greater, if_less, lesser, lookup, smaller, splat, to_lanes
 from swarmenv.backends.cpu.memory import load, load_rows, scratch, store, store_rows, transpose
 from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel, shared
 from swarmenv.games import markov
@@ -57,6 +57,16 @@ def _five(table: Array, width: int, index: Any, common: bool) -> Any:
     )
 
 
+@inlined
+def _chosen(table: Array, tables: Array, index: Array, first: int, rows: int) -> None:
+    """Fill a table of one row with each game's chosen row of its own."""
+    for lane in range(rows):
+        b = np.uint64(first + lane)
+        start = len(table) * lesser(greater(index[b], 0), 5)
+        for k in range(len(table)):
+            table[k, lane] = tables[b, np.uint64(start + k)]
+
+
 @kernel
 def step(
     lo: int,
@@ -72,12 +82,13 @@ def step(
     twin: Array,
 ) -> None:
     """`policies` is (B or 1, 36) and `modes` (B or 1, 30). `twin`, unless it is empty, gets a copy of `following`."""
-    policy_table, mode_table, common = _table(policies, 6), _table(modes, 5), len(modes) == 1
+    common = len(modes) == 1
+    policy_table, mode_table = (_table(policies, 6), _table(modes, 5)) if common else (scratch(6), scratch(5))
     for first in range(lo, hi, WIDTH):
         rows = min(WIDTH, hi - first)
         if not common:
-            transpose(policy_table, policies, first, rows)
-            transpose(mode_table, modes, first, rows)
+            _chosen(policy_table, policies, policy, first, rows)
+            _chosen(mode_table, modes, mode, first, rows)
         r, c = load_rows(policy, first, rows, 1)[0], load_rows(mode, first, rows, 1)[0]
         base = _parameter(policy_table, 6, 0, r, common) + load_rows(edge, first, rows, 1)[0]
         intensity, exposure, error, entropy, capture = _five(policy_table, 6, r, common)
