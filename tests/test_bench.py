@@ -5,7 +5,7 @@ import json
 import pytest
 import torch
 
-from swarmenv_audits.bench import batches, kernels
+from swarmenv_audits.bench import batches, kernels, steps, timing
 
 
 @pytest.mark.parametrize("group", ["mw", "games", "exact", "rollouts", "raster", "kernels"])
@@ -13,6 +13,31 @@ def test_both_sides_agree(group):
     cases = getattr(batches.Batches(torch.device("cpu"), False), group, kernels.kernels)
     for case in cases():
         assert case.difference() <= case.tolerance, case.work
+
+
+@pytest.mark.parametrize("group", ["observations", "endurance"])
+def test_timed_steps_show_what_the_rules_do(group):
+    for case in getattr(steps.Steps(torch.device("cpu"), False), group)():
+        assert case.difference() <= case.tolerance, case.work
+
+
+@pytest.mark.slow
+def test_the_vector_cases_run():
+    for case in steps.Steps(torch.device("cpu"), False).vectors():
+        for side in (case.ours, case.theirs):
+            call, units = side.prepare(2)
+            call()
+            assert units == 2 * steps.STEPS
+
+
+@pytest.mark.parametrize(
+    ("at_most", "target", "met"),
+    [(True, 1, True), (True, 1e-30, False), (False, 1, True), (True, None, None)],
+)
+def test_a_target_is_a_floor_or_a_limit(at_most, target, met):
+    case = timing.Case("", "", timing.Side(lambda _: (int, 1)), "a day", 86400.0, target, at_most=at_most)
+    row = timing.measure(case, torch.device("cpu"), 0.0, 1)
+    assert (row["ratio"] < 1, row["met"]) == (at_most, met)
 
 
 def test_command(cli):

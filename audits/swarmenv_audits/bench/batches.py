@@ -14,7 +14,7 @@ from swarmenv.arrays import to_numpy
 from swarmenv.batch import stream
 from swarmenv.games import markov
 from swarmenv_audits.bench import plain
-from swarmenv_audits.bench.timing import Case, Job, Side, largest_difference
+from swarmenv_audits.bench.timing import Case, Job, Side, largest_difference, repeated
 
 STEPS = 768
 PLAIN = "plain torch"
@@ -81,12 +81,12 @@ class Batches:
             env = batch.make("Markov-v0", size, self.device, compile=self.compile)
             env.reset(seed=0)
             moves = torch.randint(6, (2, size), generator=torch.Generator().manual_seed(0)).to(self.device)
-            return _repeated(partial(env.step, {"defender": moves[0], "attacker": moves[1]}), 24, size)
+            return repeated(partial(env.step, {"defender": moves[0], "attacker": moves[1]}), 24, size)
 
         def theirs(size: int) -> Job:
             env = gymnasium.make_vec("CartPole-v1", size, vectorization_mode="vector_entry_point")
             env.reset(seed=0)
-            return _repeated(partial(env.step, np.random.default_rng(0).integers(2, size=size)), 24, size)
+            return repeated(partial(env.step, np.random.default_rng(0).integers(2, size=size)), 24, size)
 
         yield Case(
             "Markov batch step", "row", Side(ours, (65536,)), "vector CartPole", Side(theirs, (65536,)), 4
@@ -192,14 +192,6 @@ class Batches:
 
 def _over_seeds(function: Any, size: int) -> Job:
     return partial(function, range(size)), size
-
-
-def _repeated(call: Any, times: int, size: int) -> Job:
-    def run() -> None:
-        for _ in range(times):
-            call()
-
-    return run, times * size
 
 
 def _images(game: Any, draw: Any, size: int) -> Job:

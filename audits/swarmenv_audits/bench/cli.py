@@ -21,6 +21,9 @@ GROUPS = {
     "step": "batches.Batches.step",
     "rollouts": "batches.Batches.rollouts",
     "raster": "batches.Batches.raster",
+    "observations": "steps.Steps.observations",
+    "vectors": "steps.Steps.vectors",
+    "endurance": "steps.Steps.endurance",
     "single": "singles.single",
     "frames": "singles.frames",
     "scaling": "batches.Batches.scaling",
@@ -109,12 +112,18 @@ def _cells(row: dict[str, Any]) -> list[str]:
         _duration(row["ours"]["seconds"]),
         row["yardstick"],
         _duration(row["theirs"]["seconds"]),
-        f"{row['ratio']:,.{2 if row['ratio'] < 10 else 0}f}x",
-        f"{row['target']:,}x {'met' if row['met'] else 'MISSED'}",
+        f"{row['ratio']:,.{2 if row['ratio'] < 10 else 0}f}x{' as long' * row['at_most']}",
+        _verdict(row),
         "-" if row["difference"] is None else f"{row['difference']:.0e}",
         f"{row['ours']['first_call_seconds']:.2f} s",
         " / ".join("-" if peak is None else f"{peak / 1e6:.0f}" for peak in peaks),
     ]
+
+
+def _verdict(row: dict[str, Any]) -> str:
+    if row["target"] is None:
+        return "-"
+    return f"{'at most ' * row['at_most']}{row['target']:,}x {'met' if row['met'] else 'MISSED'}"
 
 
 def _duration(seconds: float) -> str:

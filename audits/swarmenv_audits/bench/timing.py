@@ -33,10 +33,22 @@ class Case(NamedTuple):
     yardstick: str
     theirs: Side | float
     """A contestant, or a fixed number of seconds for each unit."""
-    target: float
+    target: float | None
     difference: Callable[[], float] | None = None
     """The largest difference between the two answers, where both compute the same thing."""
     tolerance: float = 1e-5
+    at_most: bool = False
+    """Whether the ratio is our time over the yardstick's, and the target a limit. Otherwise it is our speed-up."""
+
+
+def repeated(call: Callable[[], Any], times: int, units: int) -> Job:
+    """A job that makes a call, of that many units of work, several times."""
+
+    def run() -> None:
+        for _ in range(times):
+            call()
+
+    return run, times * units
 
 
 def largest_difference(ours: Any, theirs: Any) -> float:
@@ -56,7 +68,8 @@ def measure(case: Case, device: torch.device, seconds: float, rounds: int) -> di
             side.time()
     ours = sides[0].report()
     theirs = sides[1].report() if len(sides) == 2 else {"seconds": case.theirs}
-    ratio = theirs["seconds"] / ours["seconds"]
+    ratio = ours["seconds"] / theirs["seconds"] if case.at_most else theirs["seconds"] / ours["seconds"]
+    met = None if case.target is None else ratio <= case.target if case.at_most else ratio >= case.target
     difference = None if case.difference is None else case.difference()
     return {
         "work": case.work,
@@ -66,7 +79,8 @@ def measure(case: Case, device: torch.device, seconds: float, rounds: int) -> di
         "theirs": theirs,
         "ratio": ratio,
         "target": case.target,
-        "met": ratio >= case.target,
+        "at_most": case.at_most,
+        "met": met,
         "difference": None if difference is None or math.isnan(difference) else difference,
         "agrees": None if difference is None else difference <= case.tolerance,
     }
