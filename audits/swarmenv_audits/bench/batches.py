@@ -62,7 +62,10 @@ class Batches:
         def highs(games: np.ndarray) -> np.ndarray:
             return np.array([_linear_program(U) for U in games])
 
-        games = partial(self._matrices, env_id="FormationVaried-v0", dtype=torch.float64)
+        wide = self.device.type != "mps"
+        games = partial(
+            self._matrices, env_id="FormationVaried-v0", dtype=torch.float64 if wide else torch.float32
+        )
         yield Case(
             "exact 4x4 equilibrium",
             "game",
@@ -71,7 +74,7 @@ class Batches:
             Side(lambda size: (partial(highs, to_numpy(games(size))), size), (64,)),
             1000,
             lambda: largest_difference(solvers.exact(games(64)).value, highs(to_numpy(games(64)))),
-            1e-7,
+            1e-7 if wide else 1e-4,
         )
 
     def step(self) -> Iterator[Case]:

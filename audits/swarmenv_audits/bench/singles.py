@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-import pettingzoo
 from mpe2 import simple_push_v3
+from pettingzoo.classic.rps import rps
 
 from swarmenv import formation_v0, markov_v0
 from swarmenv_audits.bench.timing import Case, Job, Side
@@ -45,7 +45,7 @@ def single() -> Iterator[Case]:
         "step",
         Side(lambda _: _stepping(markov_v0.parallel_env(max_cycles=10**6))),
         "rock-paper-scissors",
-        Side(lambda _: _stepping(pettingzoo.make("parallel", "classic/rps-v2", max_cycles=10**6))),
+        Side(lambda _: _stepping(rps.parallel_env(max_cycles=10**6))),
         4,
     )
     yield Case(
