@@ -2,7 +2,7 @@
 
 import math
 
-from swarmenv.arrays import Array, as_float, like, namespace
+from swarmenv.arrays import Array, arange, as_float, like, namespace, on_host
 from swarmenv.checks import check_int
 from swarmenv.games import markov
 from swarmenv.solvers.branching import Tables, by_state, room, slices
@@ -30,8 +30,34 @@ def backward_induction(state: Array, policies: Array, modes: Array, rounds: int)
         xp.broadcast_to(x, (*lead, *x.shape[-axes:])).reshape(-1, *x.shape[-axes:])
         for x, axes in ((state, 1), (policies, 2), (modes, 2))
     ]
-    U = _stage(flat[0][..., None], Tables(flat[1], flat[2]), markov.discounts(rounds).tolist())
+    start, tables, weights = flat[0][..., None], Tables(flat[1], flat[2]), markov.discounts(rounds).tolist()
+    U = (_pruned if rounds == MAX_ROUNDS and on_host(start) else _stage)(start, tables, weights)
     return exact(U.reshape(*lead, *U.shape[-2:]))
+
+
+def _pruned(start: Array, tables: Tables, weights: list[float]) -> Array:
+    """Matrices with the same equilibria as `_stage`'s, mostly from a third of the tree.
+
+    A game one round shorter suggests a saddle point. If its row and column prove it a strict one, no other
+    entry matters.
+    """
+    xp, guess = namespace(start), exact(_stage(start, tables, weights[:-1])[:, 0])
+    following, utility = tables.branch(start)
+    following, U = xp.moveaxis(following, 1, -2), weights[0] * utility[..., 0]
+
+    def rest(cells: Array) -> Array:
+        found = xp.zeros_like(U)
+        if cells.any():
+            games = _stage(following[cells], tables.rows(xp.where(cells)[0]), weights[1:])
+            found[cells] = exact(games).value[:, 0]
+        return found
+
+    row, col = (arange(mix.shape[1], mix) == mix.argmax(-1)[:, None] for mix in guess[:2])
+    row, col = row[:, :, None], col[:, None]
+    U = U + rest(row | col)
+    saddle = U[row & col][:, None, None]
+    refuted = ((row & ~col & (U <= saddle)) | (col & ~row & (U >= saddle))).any(1).any(1)[:, None, None]
+    return xp.where(row | col | refuted, U + rest(refuted & ~(row | col)), saddle)
 
 
 def _stage(states: Array, tables: Tables, weights: list[float]) -> Array:

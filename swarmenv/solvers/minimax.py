@@ -1,7 +1,6 @@
 """The Markov game's minimax solution at any horizon, from value functions that are fitted once and kept."""
 
-from collections import OrderedDict, deque
-from typing import NamedTuple
+from collections import OrderedDict
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from swarmenv.games import markov
 from swarmenv.solvers import fitted
 from swarmenv.solvers.branching import HORIZON, Tables, room, slices
 from swarmenv.solvers.equilibrium import Solution
+from swarmenv.solvers.lineage import Heirs, Lineage
 from swarmenv.solvers.playout import play_out
 from swarmenv.solvers.simplex import exact
 
@@ -24,15 +24,7 @@ LEAST_GAP = 2e-5
 ROW_BYTES = 2 * 144 * 8
 """An upper bound on what is kept of a scenario, for each round up to `DEPTH`."""
 _KEPT_BYTES = 32 * 2**20
-_ROUNDING = 1e-5
 _UTILITY_RANGE = 1.32
-
-
-class _Lead(NamedTuple):
-    """States (11, N) that a fit from a far start has led to, and its value functions for the rounds after them."""
-
-    states: np.ndarray
-    forms: np.ndarray
 
 
 class Minimax:
@@ -45,7 +37,7 @@ class Minimax:
     def __init__(self) -> None:
         self._kept: OrderedDict[bytes, np.ndarray] = OrderedDict()
         self._bytes = 0
-        self._leads: deque[dict[tuple[bytes, int], list[_Lead]]] = deque(maxlen=2)
+        self._lineage: Lineage | None = None
 
     def solve(self, tables: Tables, similar: Tables, start: Array, rounds: int) -> Solution:
         """This round's equilibrium at `start` (B, 11), the V of the `rounds` left, and its estimated error."""
@@ -72,18 +64,18 @@ class Minimax:
         following, utility = tables.branch(here[..., None])
         keys, states, nexts = _keys(similar), to_numpy(here), to_numpy(following).reshape(len(here), 11, -1)
         forms, far = self._usual(similar, keys, here, rounds, 1)
-        leads: dict[tuple[bytes, int], list[_Lead]] = {}
-        for row in range(len(keys)) if any(self._leads) else np.flatnonzero(far).tolist():
+        heirs = []
+        for row in range(len(keys)) if self._lineage else np.flatnonzero(far).tolist():
             key, left = keys[row], int(rounds[row])
-            own = self._inherited(key, left, states[row])
+            own = self._lineage.find(key, left, states[row]) if self._lineage else None
             if own is None and far[row]:
                 own = self._own(similar, keys, here, row, left)
             if own is not None:
                 forms[row] = own[0]
-                leads.setdefault((key, left), []).append(_Lead(states[row, :, None].copy(), own))
+                heirs.append(Heirs(key, left, states[row, :, None], own))  # The other side asks too.
                 if len(own) > 1:
-                    leads.setdefault((key, left - 1), []).append(_Lead(nexts[row], own[1:]))
-        self._leads.append(leads)
+                    heirs.append(Heirs(key, left - 1, nexts[row], own[1:]))
+        self._lineage = Lineage(heirs) if heirs else None
         found = exact(fitted.stage_games(utility, fitted.lifted(following), like(forms[:, 0], here))[:, 0])
         return found.row, found.col
 
@@ -117,13 +109,6 @@ class Minimax:
                 key, to_numpy(fitted.fit_from(tables.rows([row]), start, min(rounds, SETTLING), last))[0]
             )
         return self._kept[key]
-
-    def _inherited(self, key: bytes, rounds: int, state: np.ndarray) -> np.ndarray | None:
-        for leads in self._leads:
-            for lead in leads.get((key, rounds), ()):
-                if abs(lead.states - state[:, None]).max(0).min() < _ROUNDING:
-                    return lead.forms
-        return None
 
     def _keep(self, key: bytes, fit: np.ndarray) -> None:
         self._bytes += fit.nbytes - (self._kept[key].nbytes if key in self._kept else 0)

@@ -63,6 +63,16 @@ def test_the_fit_matches_the_tree_at_four_rounds(env_id):
     close(found[:2], exact[:2])
 
 
+def test_pruning_leaves_the_tree_exact():
+    """With these tables, the saddle point of three rounds holds for four in some games and not in others."""
+    rng = np.random.default_rng(0)
+    games = rng.random((40, 11)), 0.5 + 0.2 * rng.random((40, 3, 6)), 0.5 + 0.2 * rng.random((40, 2, 5))
+    shorter, found = (solvers.backward_induction(*games, rounds) for rounds in (3, 4))
+    assert 0 < (shorter.row.argmax(1) != found.row.argmax(1)).sum() < 20
+    close(found.value, np.array([tree_value(*one, 4) for one in zip(*games, strict=True)]))
+    close(solvers.backward_induction(*map(torch.tensor, games), 4), found)
+
+
 @pytest.mark.parametrize(("rows", "columns", "rounds"), [(2, 2, 8), (2, 1, 15), (3, 2, 6)])
 def test_longer_games_with_fewer_moves_are_within_the_gap_of_their_trees(rows, columns, rounds):
     starts, (policies, modes) = scenarios(range(3))
@@ -119,6 +129,16 @@ def test_rows_are_solved_alike_whatever_their_company_and_history():
         fresh, one = copy.copy(game), type(state)(*(x[row : row + 1] for x in state))
         close(fresh.solve(one, 7), tuple(x[row : row + 1] for x in together), 1e-7)
         close(fresh.solve(one, int(rounds[row])).col[0], moves[row])
+
+
+def test_each_far_row_of_a_batch_keeps_its_own_fit(fits):
+    env, found = batch.make("Markov-v0", 3, "cpu", max_cycles=6), []
+    env.reset(seed=[0, 0, 0], options={"state": np.stack([FAR, markov.START, 1 - FAR])})
+    player = Player("minimax", "defender", env.game)
+    for mode in range(5):
+        found.append(player.move(env.turn()))
+        env.step({"defender": found[-1], "attacker": np.full(3, mode)})
+    assert fits == ["fit_usual", "fit_from", "fit_from"]
 
 
 def test_idle_fits_are_dropped(monkeypatch, fits):
