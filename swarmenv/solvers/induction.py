@@ -56,7 +56,7 @@ def _pruned(start: Array, tables: Tables, weights: list[float]) -> Array:
     row, col = row[:, :, None], col[:, None]
     U = U + rest(row | col)
     saddle = U[row & col][:, None, None]
-    refuted = ((row & ~col & (U <= saddle)) | (col & ~row & (U >= saddle))).any(1).any(1)[:, None, None]
+    refuted = ((row & ~col & (saddle >= U)) | (col & ~row & (saddle <= U))).any(1).any(1)[:, None, None]
     return xp.where(row | col | refuted, U + rest(refuted & ~(row | col)), saddle)
 
 

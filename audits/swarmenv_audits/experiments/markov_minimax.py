@@ -13,16 +13,14 @@ from swarmenv.solvers.branching import Tables
 from swarmenv.solvers.minimax import Minimax
 from swarmenv_audits.context import Context
 from swarmenv_audits.findings import Row, Table, mean_of, with_interval
-from swarmenv_audits.scales import GAMES
 
 _CHUNK = 256
 
 
 def tables(context: Context, names: tuple[str, ...]) -> dict[str, Table]:
     """What each policy of `names` secures, and how much is lost by deciding once."""
-    game, population = context.markov(), context.scale.population
-    count = min(GAMES, max(population // 32, 2))
-    secured = context.total("minimax", partial(_secured, game, Minimax()), range(count), _CHUNK)
+    game, seeds = context.markov(), range(max(context.scale.population // 256, 2))
+    secured = context.total("minimax", partial(_secured, game, Minimax()), seeds, _CHUNK)
     rows = [
         {
             "policy": name,
@@ -32,20 +30,20 @@ def tables(context: Context, names: tuple[str, ...]) -> dict[str, Table]:
         }
         for p, name in enumerate([*names, "minimax"])
     ]
-    few, decisions = range(max(population // 256, 2)), []
+    decisions = []
     for one in (game, context.markov(preset="varied")):
         name = one.options.env_id
-        totals = context.total(f"one decision, {name}", partial(_decided, one, Minimax()), few, _CHUNK)
+        totals = context.total(f"one decision, {name}", partial(_decided, one, Minimax()), seeds, _CHUNK)
         decisions.append({"game": name, **_decision_row(totals)})
     return {
         "markov_minimax": Table(
-            f"Each policy and the minimax strategy over {game.options.max_cycles} rounds and {count} scenarios",
+            f"Each policy and the minimax strategy over {game.options.max_cycles} rounds and {len(seeds)} scenarios",
             rows,
             "The value is against the uniform attacker. The minimax strategy's worst case is the game's value. "
             f"Worst cases are fitted; the mean estimate of their error is at most {secured['gap'].mean.max():.0e}.",
         ),
         "markov_one_decision": Table(
-            f"What the later rounds add to the first, over {len(few)} scenarios",
+            f"What the later rounds add to the first, over {len(seeds)} scenarios",
             decisions,
             "A loss is the fitted exploitability of holding the first round's minimax move. Mixed is the share of "
             "the rounds of minimax play in which a side mixes its moves.",
