@@ -11,6 +11,7 @@ from swarmenv.batch.stream import Totals
 from swarmenv.games import markov
 from swarmenv.scenarios import MarkovGame
 from swarmenv_audits.context import Context
+from swarmenv_audits.experiments import markov_minimax
 from swarmenv_audits.findings import (
     Check,
     Findings,
@@ -52,6 +53,7 @@ def run(context: Context) -> Findings:
             _rows(local),
             "The attacker's mode is uniform in each round. The letters are the mean final state.",
         ),
+        **markov_minimax.tables(context, NAMES),
         "markov_conditioned": Table(
             f"Each conditioned policy over {SERVER_ROUNDS} rounds and {scale.trajectories:,} trajectories",
             [row | extra for row, extra in zip(_rows(server), parameters, strict=True)],

@@ -60,10 +60,15 @@ def _decision_row(totals: Totals) -> Row:
     return {"minimax_value": totals["value"].mean, **losses, "mixed": totals["mixed"].mean}
 
 
+def _tables(game: MarkovGame, state: MarkovState) -> tuple[Tables, Tables]:
+    """The scenarios' tables, and those to fit to: the swarms' edge is too small to need fits of its own."""
+    return Tables(*game.tables(state)), Tables(*game.tables(state._replace(edge=0.0 * state.edge)))
+
+
 def _secured(game: MarkovGame, solver: Minimax, seeds: range) -> dict[str, Array]:
     """A held policy's worst case is the value of the game in which the defender has no other."""
     state, rounds = game.scenarios(seeds), game.options.max_cycles
-    xp, (own, similar) = namespace(state.edge), game.solver_tables(state)
+    xp, (own, similar) = namespace(state.edge), _tables(game, state)
     solutions = [
         solver.solve(
             *(Tables(x.policies[:, p, None], x.modes) for x in (own, similar)), state.coordinates, rounds
@@ -83,7 +88,7 @@ def _secured(game: MarkovGame, solver: Minimax, seeds: range) -> dict[str, Array
 
 def _decided(game: MarkovGame, solver: Minimax, seeds: range) -> dict[str, Array]:
     state, rounds = game.scenarios(seeds), game.options.max_cycles
-    best, both = game.solve(state, rounds), game.solver_tables(state)
+    best, both = game.solve(state, rounds), _tables(game, state)
     policy, mode = best.row.argmax(-1), best.col.argmax(-1)
     defending = (Tables(pick(x.policies, policy)[:, None], x.modes) for x in both)
     attacking = (Tables(x.policies, pick(x.modes, mode)[:, None]) for x in both)
