@@ -18,6 +18,7 @@ from swarmenv.annotations.sequences import standing_by_name, superseded
 from swarmenv.annotations.text import is_number, split_fields
 
 _PROSE = re.compile(r"(read_?me|licen[cs]e|copying|notice|changelog|requirements|classes)([ ._-]\D*)?")
+_METRIC = re.compile(r"(?i)(^|[\W_])(epoch|loss|precision|recall|mota|hota|idf1)([\W_]|$)")
 _REASONS = {
     **dict.fromkeys(IMAGE_SUFFIXES, "image, used at most for its size"),
     **dict.fromkeys((".ini", ".yaml", ".yml", ".names"), "settings, used at most for sizes or class names"),
@@ -38,6 +39,7 @@ class _Signs:
     empty: bool = False
     width: int = 0
     line: int = 1
+    short_mot: bool = False
     named: bool = False
     by_option: bool = False
     other: UnusedFileError | None = None
@@ -98,6 +100,8 @@ def _sniff(entry: Entry, context: Context) -> _Signs:
     signs.reader = votes.most_common(1)[0][0] if votes else None
     if table.named and table.head:
         signs.reader = _by_columns(table, table.named, signs.reader)
+    elif any(map(_METRIC.search, table.names)):
+        signs.reader, signs.other = None, UnusedFileError("log of training or scores")
     elif signs.width > 8 and all(set(row) <= {"0", "1"} for row in table.fields):
         signs.reader, signs.other = None, UnusedFileError("attribute flags, not boxes")
     elif not signs.reader or len(table.head[0][1].split()) == 1 == len(table.fields[0]):
@@ -106,6 +110,8 @@ def _sniff(entry: Entry, context: Context) -> _Signs:
             signs.reader = None
         elif placed and signs.width:
             signs.reader = signs.reader or mot.READER
+        elif signs.width:
+            signs.short_mot = all(_by_row(line, True) is mot.READER for _, line in table.head)
     return signs
 
 
@@ -184,9 +190,12 @@ def _readers(entries: Iterable[Entry], context: Context, forced: Reader | None) 
             usual[signs.entry.folder][signs.reader.name] += 1
     # Beside a format that is not read, other tables are its calibrations and lists, and beside the point.
     strange = not (found or usual) and any(isinstance(signs.other, ForeignError) for signs in tables)
+    tracking = any("mot" in counts for counts in usual.values())
     for signs in tables:
         counts = usual[signs.entry.folder]
         beside = READERS[max(sorted(counts), key=counts.__getitem__)] if counts else None
+        if tracking and signs.short_mot and not beside:  # trackers often write only six or seven fields
+            signs.reader = signs.reader or mot.READER
         with report.guard(signs.entry.shown):
             if strange and not signs.other:
                 raise UnusedFileError("text without annotation rows")

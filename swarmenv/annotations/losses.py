@@ -6,7 +6,7 @@ from swarmenv.annotations.report import Report
 
 OUTSIDE = "outside the image"
 DROPPED = ("ignored region", "empty: no width or height", OUTSIDE, "duplicate row")
-_HIGH, _HIGH_OUTSIDE = 0.2, 0.05
+_HIGH, _HIGH_OUTSIDE = 0.25, 0.05
 _ASK = "are the image sizes and the order of the columns (--columns) right?"
 
 
@@ -30,7 +30,7 @@ class Losses:
             elif sum(dropped.values()) > _HIGH * total:
                 why = ", ".join(f"{count:,} × {reason}" for reason, count in dropped.items())
                 found["dropped"].append(f"{sum(dropped.values()):,} {of} were dropped: {why}")
-            if counts["past corner"] >= 0.98 * total and counts["just past corner"] >= max(2, total / 4):
+            if counts["past corner"] >= 0.98 * total and counts["just past corner"] >= max(3, total / 4):
                 found["corners"].append(
                     f"in {place}, widths and heights always exceed left and top, as right and bottom edges would; "
                     "they were read as sizes. For a text table, --columns with right,bottom reads them as edges"

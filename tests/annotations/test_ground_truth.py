@@ -44,9 +44,7 @@ def test_uavdt_as_it_is_published(tmp_path, report):
     assert build_sketch(kit / "GT") == build_sketch(kit.glob("GT/*_gt.txt")) == expected
 
 
-@pytest.mark.parametrize(
-    "tail", [(-1, -1, -1, -1), (0.8, -1, -1, -1), (1, -1, -1, -1), (1, 1, -1, -1), (1, 1, 1)]
-)
+@pytest.mark.parametrize("tail", [(-1, -1, -1, -1), (0.8,), (), (1, -1, -1, -1), (1, 1, -1, -1)])
 @pytest.mark.parametrize("name", ["clip/res.txt", "clip/sort/a.txt", "all/x/y/clip.txt", "a.txt"])
 def test_a_trackers_output_is_skipped_wherever_it_lies(tmp_path, report, name, tail):
     root = samples.mot(tmp_path / "data", FILM)
@@ -89,6 +87,11 @@ def test_predictions_for_labelled_images_are_skipped(tmp_path, report, truth):
         put(root / f"a/im{index}.txt", "0 0.2 0.3 0.1 0.1 0.87\n")
     result = report(root, *PIXELS)
     assert (result["digest"], result["skips"]["predictions for an image already read"]) == (expected, 4)
+
+
+def test_a_training_log_is_not_a_label_file(tmp_path):
+    put(samples.yolo(tmp_path, FILM) / "results.csv", "epoch,box_loss,a,b,c\n1,0.5,0.5,0.2,0.2\n")
+    assert build_sketch(tmp_path).records == 72
 
 
 def test_renamed_and_redrawn_copies_are_warned_of(tmp_path, report):

@@ -158,6 +158,7 @@ def test_sequences_with_other_columns(tmp_path, report, layout, doubt):
     ("layout", "doubt"),
     [
         ("frame id left top right bottom score score score", "right and bottom edges"),
+        ("frame left top w h id score score score", "hardly any id recurs"),
         ("id frame left top w h score score score", "id came before frame"),
     ],
 )
@@ -169,6 +170,12 @@ def test_plain_widths_in_another_order_are_warned_of(tmp_path, report, layout, d
         build_sketch(samples.mot(tmp_path / "b", FILM)).digest,
         "",
     )
+
+
+def test_numbered_rows_of_a_sequence_are_refused(tmp_path):
+    rows = [(index, f, b.track, *b[:4], 1, 1, 1) for index, (f, b) in enumerate(samples.frames(FILM))]
+    with pytest.raises(ValueError, match=r"may number the rows.*--columns"):
+        build_sketch(put(tmp_path / "gt.txt", table(rows)), image_size=SIZE)
 
 
 def test_no_row_of_a_named_table_is_lost_in_silence(tmp_path, report):

@@ -76,7 +76,7 @@ def _reading(table: Table, context: Context, uavdt: bool) -> mot_layout.Reading:
     text = f"rows of {reading.width} fields were read as {reading}"
     if reading.doubt:
         context.report.tell(f"{text}: {reading.doubt}. --columns gives another order", entry.shown, warn=True)
-    elif reading.width not in (6, 9):
+    elif reading.width != 9:
         context.report.tell(text, entry.shown)
     return reading
 

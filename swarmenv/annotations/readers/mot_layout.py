@@ -53,11 +53,16 @@ def decide(rows: Sequence[Sequence[float]], width: int) -> Reading:
     middle, whole = np.median(table, axis=0), (table % 1 == 0).all(axis=0)
     if min(middle[4:6]) <= 1 < max(middle[2:6]):
         raise LayoutError("fields 5 and 6 are too small to be a width and a height in pixels")
+    frames, ids = (len(np.unique(table[:, place])) for place in (0, 1))
     doubt = "the tracks jump about, as if id came before frame" if _swapped(table) else ""
+    if frames >= 4 and ids > max(8, 0.7 * len(table)) and table[:, 1].max() > 2 * ids:
+        doubt = "hardly any id recurs, as if field 2 were a coordinate"
     if width == 6:
         return Reading(width, score=None, doubt=doubt)
     seventh, tracked = table[:, 6], table[:, 1].max() >= 0
     if middle[6] > _SMALL:
+        if frames == len(table) > ids > 1:
+            raise LayoutError("field 1 never repeats, so may number the rows, with the box at field 4")
         third = table[:, 2]
         if not whole[2] and third.min() >= 0 and third.max() <= 1:
             return Reading(width, 3, 2, "field 3 holds confidences")

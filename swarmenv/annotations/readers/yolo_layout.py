@@ -60,7 +60,8 @@ def _whole(values: Floats) -> NDArray[np.bool_]:
 
 
 def _sticks_out(box: Floats) -> NDArray[np.bool_]:
-    return ((np.abs(box[:, :2] - 0.5) + box[:, 2:] / 2 > 0.5 + _SLACK) | (box[:, 2:] <= 0)).any(axis=1)
+    reach = np.abs(box[:, :2] - 0.5) + box[:, 2:] / 2
+    return np.asarray(((reach > 0.5 + _SLACK) | (box[:, 2:] <= 0)).any(axis=1))
 
 
 def _boxes(table: Floats) -> list[Reading]:
