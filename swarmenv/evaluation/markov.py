@@ -33,14 +33,13 @@ def score(trial: Trial) -> Scores:
 
     With `search`, the other scenarios add the search's bound to `security`.
     """
-    rounds, other = trial.game.options.max_cycles, policies.other_role(trial.role)
+    rounds = trial.game.options.max_cycles
     first = trial.first(_default(rounds))[: 0 if trial.players[trial.role].remembers else None]
-    searcher = {**trial.players, other: Player(BEST_RESPONSE, other, trial.game)}
 
     def measure(seeds: range) -> dict[str, Array]:
         found = _played(trial.started(seeds), trial.players, trial.role)
         if trial.search and (rest := seeds[max(first.stop - seeds.start, 0) :]):
-            found["security"] = _played(trial.started(rest), searcher, trial.role)["value"]
+            found["security"] = _played(trial.started(rest), _searching(trial), trial.role)["value"]
         return found
 
     fits = any(player.name == "minimax" for player in trial.players.values()) * min(rounds, minimax.DEPTH)
@@ -58,6 +57,12 @@ def _default(rounds: int) -> int:
     if rounds <= MAX_ROUNDS:
         return max(SOLVED, 2**17 // 36 ** (rounds - 1))
     return max(1, SOLVED * 24 // max(rounds, 24))
+
+
+def _searching(trial: Trial) -> dict[str, Player]:
+    """The scored player, and the best-response search in the other role."""
+    other = policies.other_role(trial.role)
+    return {**trial.players, other: Player(BEST_RESPONSE, other, trial.game)}
 
 
 def _played(env: ArrayEnv, players: dict[str, Player], role: str) -> dict[str, Array]:
@@ -81,11 +86,8 @@ def _solved(trial: Trial, seeds: range) -> dict[str, Array]:
 def _worst_cases(trial: Trial, start: Turn) -> dict[str, Array]:
     """No policy secures more than the game's value, so that caps what a response was found to concede."""
     role, other = trial.role, policies.other_role(trial.role)
-    opponent, rivals = trial.players[other], [trial.players]
-    if trial.search:
-        rivals.append({**trial.players, other: Player(BEST_RESPONSE, other, trial.game)})
-    if opponent.remembers:
-        del rivals[0]
+    opponent = trial.players[other]
+    rivals = [_searching(trial)] + [trial.players] * (not opponent.remembers)
     value = trial.sign * _shared(start, "value", lambda: start.solution.value)
     security = namespace(value).minimum(_worst_case(trial, start, role, rivals), value)
     found = {"security": security, "exploitability": value - security}

@@ -54,7 +54,8 @@ class Target:
     """A role's `policy`, a function of turns, in the scenarios that `first` starts. It sees `chunk` rows at most."""
 
     def __init__(self, first: Turn, role: str, policy: Callable[[Turn], Array], chunk: int) -> None:
-        self.game: Any = first.game
+        game: Any = first.game
+        self.game = first.game
         self.key = first.state.key
         self.rounds = min(self.game.options.max_cycles, HORIZON)
         self.weights = markov.discounts(self.rounds)
@@ -64,7 +65,7 @@ class Target:
             policy,
             chunk,
         )
-        self._tables = Tables(*self.game.tables(first.state))
+        self._tables = Tables(*game.tables(first.state))
 
     def start(self, width: int) -> Nodes:
         """Copies of the first state."""

@@ -43,7 +43,7 @@ def evaluate(
         episodes: the number of scenarios.
         seed: the first seed.
         device: "cpu", "cuda", "mps" or "auto".
-        search: in the Markov game, also play against the best-response search, which bounds `security`.
+        search: in the Markov game, extend `security` to the scenarios that are not `solved`, by a quick search.
         chunk: the rows played at once; by default as many as the memory budget allows. Results do not depend on it.
         progress: called with the size of each finished chunk.
         solved: in the games of many rounds, how many of the first scenarios get a worst case and an

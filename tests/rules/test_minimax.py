@@ -141,6 +141,13 @@ def test_each_far_row_of_a_batch_keeps_its_own_fit(fits):
     assert fits == ["fit_usual", "fit_from", "fit_from"]
 
 
+def test_a_far_state_in_the_last_round():
+    env = markov_v0.parallel_env(max_cycles=9)
+    env.reset(seed=0, options={"state": FAR})
+    env.set_state(env.get_state()._replace(round=[8]))
+    close(Player("minimax", "attacker", env.game).strategy(env.turn())[0], env.equilibrium().col)
+
+
 def test_idle_fits_are_dropped(monkeypatch, fits):
     monkeypatch.setattr(minimax, "_KEPT_BYTES", 0)
     game = batch.open_game("MarkovVaried-v0")

@@ -69,12 +69,8 @@ def _secured(game: MarkovGame, solver: Minimax, seeds: range) -> dict[str, Array
     """A held policy's worst case is the value of the game in which the defender has no other."""
     state, rounds = game.scenarios(seeds), game.options.max_cycles
     xp, (own, similar) = namespace(state.edge), _tables(game, state)
-    solutions = [
-        solver.solve(
-            *(Tables(x.policies[:, p, None], x.modes) for x in (own, similar)), state.coordinates, rounds
-        )
-        for p in range(6)
-    ]
+    held = [[Tables(x.policies[:, p, None], x.modes) for x in (own, similar)] for p in range(6)]
+    solutions = [solver.solve(one, like_it, state.coordinates, rounds) for one, like_it in held]
     solutions.append(game.solve(state, rounds))
     values = [*(game.rollout(state, p, rounds).value for p in range(6)), _played(game, state, True)[0]]
     worst = xp.stack([one.value for one in solutions], 1)
@@ -92,7 +88,9 @@ def _decided(game: MarkovGame, solver: Minimax, seeds: range) -> dict[str, Array
     policy, mode = best.row.argmax(-1), best.col.argmax(-1)
     defending = (Tables(pick(x.policies, policy)[:, None], x.modes) for x in both)
     attacking = (Tables(x.policies, pick(x.modes, mode)[:, None]) for x in both)
-    low, high = (solver.solve(*held, state.coordinates, rounds).value for held in (defending, attacking))
+    low, high = (
+        solver.solve(own, similar, state.coordinates, rounds).value for own, similar in (defending, attacking)
+    )
     return {
         "value": best.value,
         "defender": (best.value - low).clip(0),
