@@ -49,7 +49,7 @@ class ArrayEnv(TwoAgents, Generic[A]):
         autoreset: whether a row that ends starts its next episode in the same step.
     """
 
-    num_envs: int  # type: ignore[assignment]
+    num_envs: int
     _sketches: RowSketches | None = None
     """Set while rows draw from different sketches."""
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 
-class FinalParts(dict[str, np.ndarray]):
+class FinalParts(dict[str | int, Any]):
     """Stacked arrays by name. A row's number gives that row's observation, as in Gymnasium's vector environments."""
 
     def __missing__(self, row: Any) -> Any:

@@ -123,7 +123,7 @@ def _call_one(env: "GymVectorEnv", name: str, row: int, /, *args: Any, **kwargs:
     return call(env, name, [row], args, kwargs)[0]
 
 
-def _seed(env: "GymVectorEnv", row: int) -> int:
+def _seed(env: "GymVectorEnv", row: int) -> int | None:
     seeds = env.batch._seed
     return env.np_random_seed if seeds is None else int(seeds[row]) % SPAN
 

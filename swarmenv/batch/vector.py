@@ -141,6 +141,7 @@ class GymVectorEnv(OneRole, VectorEnv):
         [True, True, True]
     """
 
+    league: League
     max_episode_steps: int | None = None
 
     def __init__(

@@ -18,6 +18,7 @@ class SingleEnv(BaseEnv):
     """A game in float64, with no torch and no threads."""
 
     _np_random: np.random.Generator | None = None
+    _np_random_seed: int | None = None
     _generator_given = False
 
     def __init__(self, options: Options) -> None:

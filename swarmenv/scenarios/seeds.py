@@ -47,7 +47,7 @@ def pack_all(seeds: range | Sequence[int] | Array) -> Array:
         return seeds.start + seeds.step * np.arange(len(seeds))
     if isinstance(seeds, range | list | tuple):
         return np.array([packed(int(seed)) for seed in seeds], np.int64)
-    return seeds.astype(np.int64) if getattr(seeds, "dtype", None) == np.uint64 else seeds
+    return seeds.astype(np.int64) if isinstance(seeds, np.ndarray) and seeds.dtype == np.uint64 else seeds
 
 
 def following(
@@ -56,7 +56,7 @@ def following(
     """The seeds and episodes that `count` rows start next. Their own `seeds` are None before the first reset."""
     if given is None and seeds is not None:
         return seeds, episodes + 1
-    listed = given.tolist() if hasattr(given, "tolist") else given
+    listed = getattr(given, "tolist", lambda: given)()
     if isinstance(listed, str) or not isinstance(listed, Sequence):
         first = first_seed(None) if listed is None else check_seed(listed)
         return pack_all(range(first, first + count)), np.zeros(count, np.int64)
