@@ -1,7 +1,12 @@
 """Worst cases in the Markov game, against a plain walk of the tree."""
 
+import sys
+
 import numpy as np
 import pytest
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils._pytree import tree_leaves
 
 from support import close
 from swarmenv import batch, evaluate
@@ -121,6 +126,7 @@ def test_the_scores_add_up():
         close(result.nash_conv.mean, ours.exploitability.mean + theirs.exploitability.mean, 1e-5)
 
 
+@pytest.mark.slow
 def test_neither_chunk_nor_backend_nor_earlier_calls_matter():
     found = []
     for run in ({}, {"chunk": 2}, {"fused": False}):
@@ -176,3 +182,29 @@ def test_the_table_says_how_and_over_how_many(cli):
     assert "fitted, over the first 2 of" in cli(*run, 5, "--solved", 2)[1]
     assert "worst case" not in cli(*run, 5, "--solved", 0)[1]
     assert "worst case ≤" in cli(*run, 5, "--solved", 0, "--search")[1]
+
+
+class _LikeAnAppleGpu(TorchFunctionMode):
+    """Refuses float64, and NumPy arrays that meet a tensor without being moved to its device."""
+
+    def __torch_function__(self, func, types, args=(), kwargs=None):
+        moved = func in (torch.tensor, torch.asarray, torch.as_tensor)
+        assert func is not torch.Tensor.__array__
+        assert moved or not any(isinstance(x, np.ndarray) for x in tree_leaves(args)), func
+        result = func(*args, **(kwargs or {}))
+        assert getattr(result, "dtype", None) is not torch.float64, func
+        return result
+
+
+@pytest.mark.parametrize("rounds", [2, pytest.param(5, marks=pytest.mark.slow)])
+def test_a_device_without_float64(monkeypatch, rounds):
+    run = {"role": "attacker", "episodes": 2, "max_cycles": rounds}
+    expected = evaluate("MarkovVaried-v0", "minimax", POLICIES["smooth"], **run)
+    for name, module in list(sys.modules.items()):
+        if name.startswith("swarmenv.") and hasattr(module, "widest"):
+            monkeypatch.setattr(
+                module, "widest", lambda x: "float64" if isinstance(x, np.ndarray) else "float32"
+            )
+    with _LikeAnAppleGpu():
+        found = evaluate("MarkovVaried-v0", "minimax", POLICIES["smooth"], fused=False, **run)
+    close((found.security, found.nash_conv), (expected.security, expected.nash_conv), 1e-5)
