@@ -78,7 +78,9 @@ def _played(env: ArrayEnv, players: dict[str, Player], role: str) -> dict[str, A
 
 def _solved(trial: Trial, seeds: range) -> dict[str, Array]:
     rounds = trial.game.options.max_cycles
-    size = stream.chunk_size(_ROUND_BYTES * min(rounds, HORIZON), most=16 if rounds > 2 else 1024)
+    size = stream.chunk_size(
+        _ROUND_BYTES * min(rounds, HORIZON), trial.budget, most=16 if rounds > 2 else 1024
+    )
     parts = [_worst_cases(trial, trial.started(seeds[part]).turn()) for part in slices(len(seeds), size)]
     return {name: namespace(x).concatenate([part[name] for part in parts]) for name, x in parts[0].items()}
 
@@ -101,8 +103,8 @@ def _worst_cases(trial: Trial, start: Turn) -> dict[str, Array]:
 
 def _worst_case(trial: Trial, start: Turn, role: str, rivals: list[dict[str, Player]]) -> Array:
     """Each of `rivals` seats a player in the other role, who is tried as a response."""
-    other, chunk = policies.other_role(role), stream.chunk_size(trial.row_bytes)
-    target = Target(start, role, _policy(trial.players, role), min(chunk, trial.chunk or chunk))
+    other = policies.other_role(role)
+    target = Target(start, role, _policy(trial.players, role), trial.rows_at_once())
     if target.rounds <= MAX_ROUNDS:
         return exact_worst_case(target)
     return played_worst_case(target, [partial(target.ask, _policy(players, other)) for players in rivals])

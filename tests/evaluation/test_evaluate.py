@@ -40,7 +40,7 @@ def test_markov_scores_match_single_games_and_the_rollout_kernel():
         steps = [env.step(3) for _ in range(24)]
         values.append(np.average([step[1] for step in steps], weights=0.96 ** np.arange(24)))
         finals.append(steps[-1][0])
-    found, game = evaluate("Markov-v0", "pattern-fusion", episodes=10), batch.open_game("Markov-v0")
+    found, game = evaluate("Markov-v0", "pattern-fusion", episodes=10, solved=0), batch.open_game("Markov-v0")
     close(found.value.mean, np.mean(values), 1e-6)
     close(list(found.final_state.values()), np.mean(finals, 0), 1e-6)
     close(game.rollout(game.scenarios(range(10)), 3, 24).value, values, 1e-6)
@@ -50,7 +50,9 @@ def test_markov_scores_match_single_games_and_the_rollout_kernel():
 @pytest.mark.parametrize("env_id", IDS)
 def test_results_depend_on_neither_chunk_nor_backend(env_id):
     runs = [{}, {"chunk": 7}, {"fused": False}]
-    first, *others = (evaluate(env_id, "qre", episodes=30, max_cycles=3, solved=0, **run).value for run in runs)
+    first, *others = (
+        evaluate(env_id, "qre", episodes=30, max_cycles=3, solved=0, **run).value for run in runs
+    )
     for other in others:
         close(other, first, 1e-6)
 
@@ -83,8 +85,8 @@ def test_the_search_bound_lies_between_the_true_worst_case_and_every_constant_re
             values[plan] = sign * np.average(rewards, weights=0.96 ** np.arange(3))
         worst.append(min(values.values()))
         constant.append(min(values[(move,) * 3] for move in range(6)))
-    bound = evaluate("MarkovVaried-v0", held, role=role, episodes=4, max_cycles=3, search=True).security.mean
-    assert np.mean(worst) - 1e-6 <= bound <= np.mean(constant) + 1e-6
+    found = evaluate("MarkovVaried-v0", held, role=role, episodes=4, max_cycles=3, search=True, solved=0)
+    assert np.mean(worst) - 1e-6 <= found.security.mean <= np.mean(constant) + 1e-6
 
 
 def test_minimax_secures_the_value_of_the_short_game():
