@@ -4,9 +4,12 @@ Each state is a matrix game of this round's reward plus the value of what follow
 PNAS 39(10), 1953, with a finite horizon.
 """
 
+import numpy as np
+
 from swarmenv.arrays import Array, arange, namespace, on_host
 from swarmenv.games import endurance
-from swarmenv.solvers.simplex import exact
+from swarmenv.solvers.equilibrium import checked, fusable
+from swarmenv.solvers.simplex import TOLERANCE, exact
 
 _HOST_GAMES, _DEVICE_GAMES = 2**15, 2**19
 """Stage games that are held in memory at once."""
@@ -35,6 +38,10 @@ def values(reward: Array, stakes: Array, most: int) -> list[Array]:
         most: the largest stock. S is one more than the smaller of this and n.
     """
     xp = namespace(reward)
+    if xp is np and fusable(reward):
+        from swarmenv.backends.cpu import stocks
+
+        return stocks.values(checked(reward), stakes, most, TOLERANCE["float64"])
     size = max(
         1, (_HOST_GAMES if on_host(reward) else _DEVICE_GAMES) // (min(most, stakes.shape[1]) + 1) ** 2
     )

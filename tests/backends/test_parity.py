@@ -1,5 +1,7 @@
 """The kernels against the rules as written, and the batches against the single environments."""
 
+import gc
+
 import numpy as np
 import pettingzoo
 import pytest
@@ -13,6 +15,7 @@ from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.games import hotspot, markov, raster
 from swarmenv.scenarios import make_game
 from swarmenv.scenarios.options import Options
+from swarmenv.solvers import stocks
 
 FUSED, PLAIN = FusedBackend(), Backend()
 
@@ -140,6 +143,32 @@ def test_the_endurance_matrix_kernel(n_d, n_a):
     options = Options.create("Endurance-v0", n_defenders=n_d, n_attackers=n_a)
     found, expected = (make_game(options, backend).scenarios(range(37)) for backend in (FUSED, PLAIN))
     close(found, expected, 1e-5)
+
+
+@pytest.mark.parametrize(("rounds", "most"), [(0, 3), (1, 0), (7, 2), (4, 9)])
+def test_the_stocks_kernel(rounds, most):
+    rng = np.random.default_rng(rounds)
+    reward, stakes = rng.normal(size=(19, 8, 8)), rng.integers(1, 5, (19, rounds)).astype(float)
+    reward[:5] = reward[:5].round()  # Ties make the games degenerate.
+    expected = stocks.values(torch.tensor(reward), torch.tensor(stakes), most)
+    close(tuple(stocks.values(reward, stakes, most)), tuple(expected), 1e-7)
+
+
+@pytest.mark.parametrize("keep", [lambda x: x[3, 1:].T, torch.from_numpy, memoryview, torch.from_dlpack])
+def test_memory_is_reused_only_when_nothing_refers_to_it(keep):
+    backend = FusedBackend()
+
+    def place():
+        return backend.copy(np.ones((64, 128, 128), np.uint8)).ctypes.data
+
+    first = backend.copy(np.zeros((64, 128, 128), np.uint8))
+    address, kept = first.ctypes.data, keep(first)
+    del first
+    assert address not in (place(), place())
+    assert not np.asarray(kept).any()
+    del kept
+    gc.collect()
+    assert place() == address
 
 
 @pytest.mark.parametrize("rounds", [1, 3])

@@ -8,7 +8,16 @@ import numpy as np
 
 from swarmenv.arrays import Array
 from swarmenv.backends.base import Backend, Rollout
-from swarmenv.backends.cpu import draws, fields, observations, payoffs, rasters, single, trajectories
+from swarmenv.backends.cpu import (
+    draws,
+    fields,
+    observations,
+    payoffs,
+    rasters,
+    recycling,
+    single,
+    trajectories,
+)
 from swarmenv.backends.cpu.runtime import COMPILES, WIDTH, dense, run, run_lazily
 from swarmenv.games import endurance, formation, hotspot, markov, markov_view
 from swarmenv.sketch.probes import ProbeTables
@@ -105,7 +114,7 @@ class KernelBackend(Backend):
     def image(self, groups: Sequence[Array], side: int, width: float, extra: Array | None = None) -> Array:
         points, bounds, cost = _points(groups, side)
         count, channels = len(points), len(groups) + (extra is not None)
-        out = np.empty((count, side, side, channels), np.uint8)
+        out = recycling.empty(self, (count, side, side, channels), np.uint8)
         if extra is None:
             extra = _NO_EXTRA
         else:
@@ -117,7 +126,7 @@ class KernelBackend(Backend):
     def lit_image(self, groups: Sequence[Array], weights: Sequence[Array], side: int, width: float) -> Array:
         points, bounds, cost = _points(groups, side)
         heights = dense(np.concatenate(weights, 1)).reshape(points.shape[:2])
-        out = np.empty((len(points), side, side, len(groups)), np.uint8)
+        out = recycling.empty(self, (len(points), side, side, len(groups)), np.uint8)
         # The bound on the tails is a share of the highest sum, which may be above the cut at one.
         brush = rasters.brush(side, float(width), rasters.NEGLECTED_IN_BYTES / 4)
         run(rasters.image, len(out), cost, points, heights, bounds, brush, _NO_EXTRA, out)
@@ -139,7 +148,7 @@ class KernelBackend(Backend):
         if places.max() >= levels.shape[1] or channels >= WIDTH:
             return super().with_channel(image, levels, layout)
         _same_rows(image, levels)
-        out = np.empty((count, height, width, channels + 1), np.uint8)
+        out = recycling.empty(self, (count, height, width, channels + 1), np.uint8)
         run(
             observations.with_channel,
             count,
@@ -179,7 +188,7 @@ class FusedBackend(KernelBackend):
         super().__init__("float32")
 
     def copy(self, x: Array) -> Array:
-        out = np.empty_like(x)
+        out = recycling.empty(self, x.shape, x.dtype)
         run(lambda lo, hi: np.copyto(out[lo:hi], x[lo:hi]), len(x), 0.06 * x[:1].nbytes)
         return out
 
@@ -188,7 +197,7 @@ class FusedBackend(KernelBackend):
             return super().joined(parts)
         _same_rows(*parts)
         flat = tuple(dense(part).reshape(len(part), -1) for part in parts)
-        out = np.empty((len(flat[0]), sum(part.shape[1] for part in flat)), np.float32)
+        out = recycling.empty(self, (len(flat[0]), sum(part.shape[1] for part in flat)), np.float32)
         run(observations.joined, len(out), 0.25 * out.shape[1], flat, out)
         return out
 

@@ -249,10 +249,23 @@ def same(typer: Any, one: Any, at: Any, other: Any, start: Any, count: Any) -> A
     """Whether `count` elements of two arrays of one type have the same bits."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = (address(context, builder, one, *args[k : k + 2], ir.IntType(8)) for k in (0, 2))
+        a, b = (address(context, builder, one, args[k], args[k + 1], ir.IntType(8)) for k in (0, 2))
         size = builder.mul(args[4], args[4].type(one.dtype.bitwidth // 8))
         kind = ir.FunctionType(ir.IntType(32), [a.type, b.type, size.type])
         order = builder.call(cgutils.get_or_insert_function(builder.module, kind, "memcmp"), [a, b, size])
         return builder.icmp_signed("==", order, order.type(0))
 
     return types.boolean(one, types.intp, other, types.intp, types.intp), emit
+
+
+@intrinsic
+def prefetch(typer: Any, array: Any, offset: Any) -> Any:
+    """Begin to fetch an element into the second cache. An offset beyond the array does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place, word = address(context, builder, array, args[0], args[1], ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [place, word(0), word(2), word(1)])
+
+    return types.none(array, types.intp), emit

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from swarmenv.backends.cpu.lanes import greater, lesser
-from swarmenv.backends.cpu.memory import clear, move, zeros
+from swarmenv.backends.cpu.memory import load, move, store, zeros
+from swarmenv.backends.cpu.pixels import BAND, TILE, store_tile
 from swarmenv.backends.cpu.runtime import WIDTH, kernel
 
 Array = np.ndarray
@@ -28,24 +29,34 @@ def gauges(lo: int, hi: int, state: Array, tables: Array, out: Array) -> None:
     """`markov_view.gauges`. `tables` is (B, 6 or 0, 11)."""
     side, shown = out.shape[1], tables.shape[1]
     top = side - side // 2
-    column, line, bars = zeros(side, np.uint64), zeros(side, np.int64), zeros(side, np.float32)
+    stride = (side + WIDTH - 1) & -WIDTH
+    column, line = zeros(stride, np.uint64), zeros(top, np.int64)
+    values, tile, plane = (
+        zeros(stride, np.float32),
+        zeros(TILE, np.float32),
+        zeros((side + BAND) * stride, np.uint8),
+    )
     for x in range(side):
-        column[x], line[x] = x * state.shape[1] // side, x * shown // top
+        column[x] = x * state.shape[1] // side
+    for y in range(top):
+        line[y] = y * shown // top
     for b in range(lo, hi):
-        if not shown:
-            clear(out, b * side * side, top * side)
         for y in range(top if shown else 0):
             if y and line[y] == line[y - 1]:
-                move(out, (b * side + y) * side, out, (b * side + y - 1) * side, side)
+                move(plane, y * stride, plane, (y - 1) * stride, side)
             else:
                 for x in range(side):
-                    out[b, y, x] = np.int32(255.0 * tables[b, line[y], column[x]] + 0.5)
+                    plane[np.uint64(y * stride + x)] = np.int32(255.0 * tables[b, line[y], column[x]] + 0.5)
         for x in range(side):
-            bars[x] = 255.0 * state[b, column[x]] * (side - top) + 0.5
-        for y in range(side - top):
-            row, below = np.uint64(side - 1 - y), np.float32(255 * y)
-            for x in range(side):
-                out[b, row, x] = np.int32(lesser(greater(bars[x] - below, np.float32(0)), np.float32(255)))
+            values[x] = state[b, column[x]]
+        for x in range(0, side, WIDTH):
+            bars = load(values, x) * (side - top)
+            for y in range(top, side, BAND):
+                for row in range(BAND):
+                    store(tile, row * WIDTH, bars - (side - 1 - y - row))
+                store_tile(plane, y * stride + x, stride, tile, 0, 255.0)  # Which clips, too.
+        for y in range(1 if side == stride else side):
+            move(out, (b * side + y) * side, plane, y * stride, side * side if side == stride else side)
 
 
 @kernel

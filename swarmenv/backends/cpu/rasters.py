@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from swarmenv.backends.cpu.lanes import counting, greater, larger, lesser, smaller, splat, to_lanes
-from swarmenv.backends.cpu.memory import clear, largest, load, move, same, store, store_rows, zeros
+from swarmenv.backends.cpu.memory import clear, largest, load, move, prefetch, same, store, store_rows, zeros
 from swarmenv.backends.cpu.pixels import BAND, RUN, TILE, interleave, store_tile, sum_tile
 from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel, shared
 from swarmenv.backends.cpu.series import FINE, ROUGH, exp2
@@ -20,6 +20,8 @@ Array = np.ndarray
 
 NEGLECTED_IN_FLOATS, NEGLECTED_IN_BYTES = 5e-6, 2e-3
 """The tails that a channel drops add up to less than this share of its maximum: half a grey level in bytes."""
+_FETCHES = 4
+"""Cache lines of output for each tile drawn. A tile fills two, and about half of them are drawn."""
 _FAR = 1 << 30
 
 
@@ -124,6 +126,7 @@ def image(
     work, layers = canvas(side, points.shape[1]), zeros(channels * area, np.uint8)
     tiles, corners = work[0], work[1]
     for b in range(lo, hi):
+        ahead = b * side * side * channels
         for c in range(channels):
             first, n = bounds[c], bounds[c + 1] - bounds[c]
             start = 2 * (b * points.shape[1] + first)
@@ -143,6 +146,11 @@ def image(
                 for k in range(count):
                     at = c * area + corners[2 * k] * stride + corners[2 * k + 1]
                     store_tile(layers, at, stride, tiles, k * TILE, gain)
+                    for _ in range(
+                        _FETCHES
+                    ):  # So that the image's memory arrives while the channels are drawn.
+                        prefetch(out, ahead)
+                        ahead += 64
         for y in range(side):
             for x in range(0, side, RUN):
                 pixel = y * side + x

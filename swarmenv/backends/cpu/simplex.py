@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from swarmenv.backends.cpu.lanes import greater, lesser
 from swarmenv.backends.cpu.runtime import dense, inlined, kernel, run
 from swarmenv.backends.cpu.scoring import outputs, score
 
@@ -48,6 +49,29 @@ def _pivot(table: Array, basic: Array, free: Array, tolerance: float) -> bool:
     return True
 
 
+@inlined
+def optimise(U: Array, table: Array, basic: Array, free: Array, tolerance: float) -> float:
+    """Leave the optimal tableau of the game U[: len(basic), : len(free)] in `table`. Gives the game's value."""
+    m, n = len(basic), len(free)
+    low, high = np.inf, -np.inf
+    for r in range(m):
+        for c in range(n):
+            low, high = lesser(low, U[r, c]), greater(high, U[r, c])
+    span = high - low if high > low else 1.0
+    for r in range(m):
+        for c in range(n):
+            table[r, c] = 1.0 + (U[r, c] - low) / span
+        table[r, n], basic[r] = 1.0, n + r
+    for c in range(n):
+        table[m, c], free[c] = -1.0, c
+    table[m, n] = 0.0
+
+    for _ in range(100 * (m + n)):
+        if not _pivot(table, basic, free, tolerance):
+            break
+    return low + span * (1.0 / table[m, n] - 1.0)
+
+
 @kernel
 def _solve(
     lo: int, hi: int, U: Array, tolerance: float, row: Array, col: Array, value: Array, gap: Array
@@ -56,23 +80,7 @@ def _solve(
     table, basic, free = np.empty((m + 1, n + 1)), np.empty(m, np.int64), np.empty(n, np.int64)
     shares = np.empty(n + m)
     for b in range(lo, hi):
-        low, high = np.inf, -np.inf
-        for r in range(m):
-            for c in range(n):
-                low, high = min(low, U[b, r, c]), max(high, U[b, r, c])
-        span = high - low if high > low else 1.0
-        for r in range(m):
-            for c in range(n):
-                table[r, c] = 1.0 + (U[b, r, c] - low) / span
-            table[r, n], basic[r] = 1.0, n + r
-        for c in range(n):
-            table[m, c], free[c] = -1.0, c
-        table[m, n] = 0.0
-
-        for _ in range(100 * (m + n)):
-            if not _pivot(table, basic, free, tolerance):
-                break
-
+        optimise(U[b], table, basic, free, tolerance)
         col_total = row_total = 0.0
         for r in range(m):
             shares[basic[r]] = share = max(table[r, n], 0.0) if basic[r] < n else 0.0
