@@ -1,15 +1,21 @@
 """The torch path: fake CUDA tensors, torch.compile, and real GPUs where there is one."""
 
+import json
 import shutil
+import sys
+from functools import partial
 
 import numpy as np
 import pytest
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import swarmenv
 from fake_cuda import fake_cuda
 from support import VARIANTS, close, random_actions
 from swarmenv import batch, policies, solvers
+from swarmenv.arrays import like
+from swarmenv.backends.device import TorchBackend
 
 GPUS = [
     pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")),
@@ -40,6 +46,7 @@ def exercise(env):
     return tuple(results)
 
 
+@pytest.mark.filterwarnings("ignore:cuda will run the torch rules")
 @pytest.mark.parametrize(("env_id", "options"), VARIANTS[2:])
 def test_fake_cuda_has_no_device_mismatch_and_reads_no_value(env_id, options):
     with fake_cuda():
@@ -128,3 +135,74 @@ def test_a_gpu_compiles_and_never_waits_in_a_step(device, env_id, options):
     finally:
         torch.cuda.set_sync_debug_mode("default")
     assert reward.isfinite().all()
+
+
+class Watching(TorchDispatchMode):
+    def __init__(self, check):
+        super().__init__()
+        self.check = check
+
+    def __torch_dispatch__(self, function, types, args=(), options=None):
+        self.check(function, args, options or {})
+        return function(*args, **options or {})
+
+
+@pytest.mark.parametrize("env_id", ["Formation-v0", "Markov-v0", "Endurance-v0"])
+def test_the_torch_path_takes_no_outer_product(env_id):
+    """On CUDA torch hands that shape of `bmm` to Triton, which fails without a C compiler."""
+
+    def check(function, args, options):
+        assert function is not torch.ops.aten.bmm.default or args[0].shape[2] > 1
+
+    with Watching(check):
+        batch.make(env_id, 2, "cpu", fused=False, obs_mode="both", n_defenders=1, resolution=16).reset(seed=0)
+        for U in (torch.rand(2, 3, 1), torch.rand(2, 1, 3)):
+            (
+                solvers.exact(U, fused=False),
+                solvers.multiplicative_weights(U, 1),
+                solvers.quantal_response(U, 0.1),
+            )
+
+
+@pytest.mark.parametrize(("device", "early"), [("mps", False), ("cuda", True)])
+def test_only_cuda_copies_a_temporary_without_waiting(device, early, monkeypatch):
+    x, asked = torch.zeros(1), []
+    monkeypatch.setattr(torch.Tensor, "device", torch.device(device))
+    monkeypatch.setattr(torch.Tensor, "to", lambda *_, non_blocking: asked.append(non_blocking))
+    like([1.0], x), TorchBackend(torch.device(device)).floats([1.0])
+    assert asked == [early, early]
+
+
+def test_a_process_can_compile_any_number_of_environments(monkeypatch):
+    monkeypatch.setattr(torch, "compile", partial(torch.compile, backend="eager"))
+    with torch._dynamo.config.patch(recompile_limit=1, accumulated_recompile_limit=1):
+        for clock in (False, True):
+            env = batch.make("Markov-v0", 2, "cpu", compile=True, clock=clock)
+            env.set_state(batch_state(clock))
+            assert env.observe()["defender"].shape == (2, 11 + 2 * clock)
+        for n in (1, 2):
+            assert solvers.multiplicative_weights(torch.ones(n, 1), 8, compile=True).value == 1
+
+
+def batch_state(clock):
+    env = batch.make("Markov-v0", 2, "cpu", fused=False, clock=clock)
+    env.reset(seed=0)
+    return env.get_state()
+
+
+def test_an_audit_on_the_cpu_mentions_an_idle_gpu(monkeypatch, cli, tmp_path):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    monkeypatch.setattr(torch.mps, "is_available", lambda: False)
+    monkeypatch.setattr("swarmenv_audits.runner.run_audit", lambda *_: sys.exit(0))
+    for present in (True, False):
+        monkeypatch.setattr(torch.cuda, "is_available", lambda answer=present: answer)
+        assert ("--device cuda" in cli("audit", "sketch", "--out", tmp_path / "report")[2]) == present
+
+
+def test_the_doctor_finds_this_machine_well(cli):
+    status, out, _ = cli("doctor", "--json")
+    found = json.loads(out)
+    assert status == 0
+    assert found["versions"]["torch"] == torch.__version__
+    assert {"rollout", "exact", "image"} <= {row["kernel"] for row in found["kernels"] if row["agrees"]}
+    assert all(row["per_second"] > 0 for row in found["timing"])
