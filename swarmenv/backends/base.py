@@ -31,6 +31,8 @@ class Backend:
 
     pairwise = True
     """Whether payoffs go through arrays with an entry for each pair of agents."""
+    on_triton = False
+    """Whether this is `gpu.backend.TritonBackend`, for code that has a kernel of its own but must not load Triton."""
     fused: Fused = True
     """What to pass on to the solvers."""
 
@@ -53,7 +55,7 @@ class Backend:
         """`function(*arrays)`, for array code that treats each row (B or 1, ...) apart. A GPU makes it one launch.
 
         Rows are short, and `function` is the same object in every call. It may use `key`, `words`, `uniform` and
-        constant arrays of this backend. It changes no array in place and reads no value.
+        constant arrays of this backend, looked up as `table[index, ...]`. It changes no argument and reads no value.
         """
         return function(*arrays)
 

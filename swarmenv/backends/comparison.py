@@ -79,6 +79,7 @@ def _inputs(backend: Backend, rows: int, n_d: int, n_a: int, side: int) -> dict[
         "key": (whole(-(2**63), 2**63, rows), whole(0, 2**32, rows)),
         "words": (key, hashing.MOVES, 3),
         "uniform": (key, hashing.USER, 3),
+        "perturbed": (key, hashing.TABLES, real(rows, 3), 2, 0.25),
         "swarm": (tables, key, hashing.ATTACKERS, n_a),
         "swarm_mean": (tables, key, hashing.DEFENDERS, n_d),
         "place": placing,

@@ -124,7 +124,7 @@ def _strategies(trial: Trial, start: Turn, t: int, rows: np.ndarray, stocks: np.
     """Both sides' probabilities of playing each move in these states; None for a best response."""
     game = trial.game
     found: dict[str, list[np.ndarray]] = {role: [] for role in AGENTS}
-    size = stream.chunk_size(trial.row_bytes)
+    size = trial.rows_at_once()
     both_respond = all(player.responds for player in trial.players.values())
     for first in range(0, len(rows), size):
         index, held = (game.backend.integers(x[first : first + size]) for x in (rows, stocks))

@@ -204,6 +204,6 @@ class Game(ABC):
     def prior_point(self, key: Array) -> Array:
         """A point (B, 2) drawn from the sketch's spatial prior."""
         word = self.backend.words(key, hashing.GEOMETRY, 1)[:, 0]
-        cell = self.probes.cells[word % PRIOR_SLOTS]
+        cell = self.probes.cells[word % PRIOR_SLOTS, ...]
         x, y = cell % PRIOR_SIDE * 256 + (word >> 16) % 256, cell // PRIOR_SIDE * 256 + (word >> 24)
         return (cast(namespace(key).stack([x, y], -1), self.backend.dtype) + 0.5) / (256 * PRIOR_SIDE)

@@ -81,10 +81,8 @@ class FormationGame(Game):
         attackers, attacker_jitter = backend.swarm(self.probes, key, hashing.ATTACKERS, options.n_attackers)
         shapes, defender_angle, attacker_angle, heading = self.attacker_shapes, None, None, None
         if self.varied:
-            asset = ASSET_BORDER + (1 - 2 * ASSET_BORDER) * self.prior_point(key)
-            u = backend.uniform(key, hashing.GEOMETRY + 1, 10) - 0.5
-            shapes = shapes + RANGE_SPAN * u[:, 0, None, None, None] * self._forward
-            angle = 2 * math.pi * u[:, 1:2] + 2 * MAX_TURN * u[:, 2:]
+            asset, advance, angle = backend.rowwise(self._geometry, key)
+            shapes = shapes + advance[:, None, None, None] * self._forward
             defender_angle, attacker_angle = angle[:, :4], angle[:, 4:]
             heading = angle[:, layouts.SCREEN, None]
         else:
@@ -101,6 +99,12 @@ class FormationGame(Game):
             backend.words(key, hashing.STANCE, 2) >> 30,
             0.0 * asset + self.fixed_screen if self.continuous("defender") else None,
         )
+
+    def _geometry(self, key: Array) -> tuple[Array, Array, Array]:
+        """Preset `varied`: the asset, how much further off the attackers stand, and the 8 formations' angles."""
+        asset = ASSET_BORDER + (1 - 2 * ASSET_BORDER) * self.prior_point(key)
+        u = self.backend.uniform(key, hashing.GEOMETRY + 1, 10) - 0.5
+        return asset, RANGE_SPAN * u[:, 0], 2 * math.pi * u[:, 1:2] + 2 * MAX_TURN * u[:, 2:]
 
     def step(
         self, state: FormationState, defender: Array, attacker: Array

@@ -134,21 +134,21 @@ class MarkovGame(Game):
             defenders = backend.swarm_mean(self.probes, key, hashing.DEFENDERS, self.options.n_defenders)
         if attackers is None:
             attackers = backend.swarm_mean(self.probes, key, hashing.ATTACKERS, self.options.n_attackers)
-        coordinates = xp.tile(self._start, (len(key), 1))
-        coordinates[:, 0] = clip01(self._start[0] + STOCK_SHIFT * (attackers[:, 3] - 0.5))
-        coordinates[:, 1] = clip01(self._start[1] + STOCK_SHIFT * (defenders[:, 3] - 0.5))
-        lead = defenders - attackers
-        edge = SECURITY_SHIFT * 0.25 * (lead[:, 0] + lead[:, 1] + lead[:, 2] + lead[:, 4])
+        coordinates, edge = backend.rowwise(_opening, self._start[None], defenders, attackers)
         unmoved = xp.full_like(key[:, 0], -1)
         if not self.varied:
             return MarkovState(key, coordinates, edge, unmoved, unmoved, None, None)
 
-        remoteness = distances(self.prior_point(key)[:, None], self._centre)[:, 0] - 0.3
-        centre = with_edge(self._policies.mean(1), edge) + EXPOSURE_SHIFT * remoteness * self._exposure
+        centre = backend.rowwise(self._mean_policy, key, edge)
         policies = backend.perturbed(key, hashing.TABLES, centre, 6, TABLE_SPREAD)
         modes = backend.perturbed(key, hashing.TABLES + 36, self._modes.mean(1), 6, TABLE_SPREAD)
         # The edge is already in the table, where the players can see it.
         return MarkovState(key, coordinates, 0.0 * edge, unmoved, unmoved, policies, modes)
+
+    def _mean_policy(self, key: Array, edge: Array) -> Array:
+        """Preset `varied`: the parameters (B, 6) around which a scenario's policies lie."""
+        remoteness = distances(self.prior_point(key)[:, None], self._centre)[:, 0] - 0.3
+        return with_edge(self._policies.mean(1), edge) + EXPOSURE_SHIFT * remoteness * self._exposure
 
     def step(self, state: Any, defender: Array, attacker: Array) -> tuple[Any, Array, dict[str, Array]]:
         key, coordinates, edge, _, _, policies, modes = state[:7]
@@ -176,7 +176,7 @@ class MarkovGame(Game):
         """Each scenario's policies (B, 6, 6), edge included, and modes (B, 6, 5)."""
         policies, modes = (state.policies, state.modes) if self.varied else (self._policies, self._modes)
         modes = namespace(modes).broadcast_to(modes, (len(state.edge), 6, 5))
-        return with_edge(policies, state.edge[:, None]), modes
+        return self.backend.rowwise(with_edge, policies, state.edge[:, None]), modes
 
     def rollout(self, state: MarkovState, policy: int | Array, rounds: int) -> Rollout:
         """Hold one policy against the `uniform` attacker: a row of the table, or parameters (6,) or (B, 6)."""
@@ -253,3 +253,12 @@ class MarkovGame(Game):
         """The share of rounds left (B, 1), and the edge (B, 1)."""
         left = like((state.rounds - state.played).clip(0), state.edge) / like(state.rounds, state.edge)
         return [left[:, None], state.edge[:, None]]
+
+
+def _opening(start: Array, defenders: Array, attackers: Array) -> tuple[Array, Array]:
+    """The first coordinates (B, 11) and the edge (B,), from `markov.START` (1, 11) and mean capabilities (B, 5)."""
+    coordinates = namespace(start).tile(start, (len(defenders), 1))
+    coordinates[:, 0] = clip01(start[0, 0] + STOCK_SHIFT * (attackers[:, 3] - 0.5))
+    coordinates[:, 1] = clip01(start[0, 1] + STOCK_SHIFT * (defenders[:, 3] - 0.5))
+    lead = defenders - attackers
+    return coordinates, SECURITY_SHIFT * 0.25 * (lead[:, 0] + lead[:, 1] + lead[:, 2] + lead[:, 4])

@@ -57,7 +57,7 @@ def fusable(U: Array) -> bool:
 def in_triton(U: Array, fused: admission.Fused, solver: str, *arguments: Any) -> Solution | None:
     """The solution from a kernel of `backends.gpu.matrices`, or None if `U` is to take another path."""
     insist, given = admission.check_fused(fused) == "triton", U
-    if not (insist or (fused and getattr(U, "is_cuda", False))):
+    if not (insist or (fused and namespace(U) is not np and admission.is_default(U.device))):
         return None
     if namespace(U) is np:
         require("batch", 'fused="triton"')

@@ -4,6 +4,7 @@ import platform
 from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,7 @@ import typer
 
 from swarmenv.checks import check_choice, check_int
 from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table, progress_bar
-from swarmenv.extras import require
+from swarmenv.extras import MissingExtraError, require
 
 FORMAT_VERSION = 1
 GROUPS = {
@@ -34,11 +35,14 @@ class that is made with the device and the `compile` flag."""
 MEMORY = "coco"
 """The group that measures a process's memory, and has no yardstick to time."""
 _NAMES = (*GROUPS, MEMORY)
+COUNTED = {"gpu": True, "gpu-torch": False}
+"""The groups that count a GPU's work, and whether it has the kernels. They need Triton, and run only if named."""
 
 
 def bench(
     groups: Annotated[
-        list[str] | None, typer.Argument(help=f"Any of {', '.join(_NAMES)}. Default: all.")
+        list[str] | None,
+        typer.Argument(help=f"Any of {', '.join(_NAMES)} (default: all), {', '.join(COUNTED)}."),
     ] = None,
     device: DeviceOption = "cpu",
     threads: Annotated[int | None, typer.Option(help="CPU threads for both sides. Default: torch's.")] = None,
@@ -47,9 +51,11 @@ def bench(
     as_json: JsonFlag = False,
 ) -> None:
     """Time swarmenv against yardsticks. Fails if two answers disagree; a missed target is only reported."""
-    chosen = [check_choice("benchmark", name, _NAMES) for name in groups or _NAMES]
+    chosen = [check_choice("benchmark", name, (*_NAMES, *COUNTED)) for name in groups or _NAMES]
     rounds = check_int("rounds", rounds, 0, 1000)
     require("bench", "swarmenv bench")
+    if COUNTED.keys() & chosen and not find_spec("triton"):
+        raise MissingExtraError("swarmenv bench gpu needs Triton, which runs on Linux: pip install triton")
     import torch
 
     from swarmenv.backends.device import resolve_device
@@ -58,9 +64,12 @@ def bench(
     resolved = resolve_device(device)
     if threads is not None:
         torch.set_num_threads(check_int("threads", threads, 1, 4096))
-    rows, memory = [], []
+    rows, memory, counts = [], [], {}
     with progress_bar() as bar:
         for name in bar.track(chosen, description="timing"):
+            if name in COUNTED:
+                counts[name] = import_module(f"{__package__}.gpu").report(COUNTED[name])
+                continue
             if name == MEMORY:
                 memory = coco.measure_all()
                 continue
@@ -81,7 +90,7 @@ def bench(
         versions = {
             name: version(name) for name in ("swarmenv", "torch", "numpy", "numba", "gymnasium", "pettingzoo")
         }
-        results = {"cases": rows, "memory": memory}
+        results = {"cases": rows, "memory": memory, **counts}
         print_json({"format_version": FORMAT_VERSION, **setting, "versions": versions, **results})
     elif rows:
         header = [
@@ -101,6 +110,8 @@ def bench(
         print_table(f"{hardware}, {resolved}, {setting['threads']} threads", header, map(_cells, rows), note)
     if memory and not as_json:
         coco.show(memory)
+    for found in () if as_json else counts.values():
+        import_module(f"{__package__}.gpu").show(found)
     if wrong := [row["work"] for row in rows if row["agrees"] is False]:
         raise RuntimeError(f"our answer and the yardstick's disagree in: {'; '.join(wrong)}")
 

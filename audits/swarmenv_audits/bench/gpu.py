@@ -37,72 +37,70 @@ def solve(solver: Callable[[torch.Tensor], Any], backend: Backend, count: Count)
     solver(torch.empty(ROWS, 4, 4, device=META))
 
 
-WORK: dict[str, tuple[Work, int]] = {
-    "Markov step": (partial(step, "Markov-v0"), 16),
-    "FormationVaried step, with its image and reset": (partial(step, "FormationVaried-v0"), 32),
-    "solvers.exact, 4x4": (partial(solve, solvers.exact), 8),
-    "MW, 768 steps": (partial(solve, partial(solvers.multiplicative_weights, steps=768)), 8),
-    "all audits at server scale": (partial(count_audits, list(NAMES), SCALES["server"], CARD), 10**6),
+WORK: dict[str, tuple[Work, int, int | None]] = {
+    "Markov step": (partial(step, "Markov-v0"), 16, None),
+    "FormationVaried step, with its image and reset": (partial(step, "FormationVaried-v0"), 32, None),
+    "solvers.exact, 4x4": (partial(solve, solvers.exact), 8, None),
+    "MW, 768 steps": (partial(solve, partial(solvers.multiplicative_weights, steps=768)), 8, None),
+    "all audits at server scale": (
+        partial(count_audits, list(NAMES), SCALES["server"], CARD),
+        10**6,
+        14_800_000,
+    ),
 }
-"""Each row, and the most launches that it should take."""
+"""Each row, and the most launches that it should take with the kernels and without."""
 
 
-def measure(name: str, capability: int | None) -> dict[str, Any]:
+def measure(name: str, kernels: bool, capability: int | None) -> dict[str, Any]:
     """One row. Without a `capability`, such as 90 for sm_90, nothing is compiled."""
-    (work, target), counts = WORK[name], []
-    for kernels in (True, False):
-        with absent_gpu(kernels) as (backend, count):
-            work(backend, count)
-        counts.append(count)
-    ours, rules = counts
-    used = [inspection.resources(call, capability) for call in ours.kernels.values()] if capability else []
+    work, *targets = WORK[name]
+    with absent_gpu(kernels) as (backend, count):
+        work(backend, count)
+    used = [inspection.resources(call, capability) for call in count.kernels.values()] if capability else []
+    target = targets[0 if kernels else 1]
     return {
         "work": name,
-        "launches": ours.launches,
+        "launches": count.launches,
         "target": target,
-        "met": ours.launches <= target,
-        "bytes": round(ours.bytes),
+        "met": None if target is None else count.launches <= target,
         "registers": max((one.registers for one in used), default=None),
         "spilled_bytes": max((one.spilled for one in used), default=None),
-        "torch_launches": rules.launches,
-        "torch_bytes": round(rules.bytes),
+        "bytes": round(count.bytes),
     }
 
 
-def report() -> dict[str, Any]:
-    """All rows, compiled for this machine's GPU, or else for sm_90."""
+def report(kernels: bool) -> dict[str, Any]:
+    """All rows, with the kernels or the torch rules. Kernels are compiled for this machine's GPU, or for sm_90."""
     major, minor = torch.cuda.get_device_capability() if torch.cuda.is_available() else (9, 0)
-    capability = None if runtime.INTERPRETED or torch.version.hip else 10 * major + minor
-    rows = [measure(name, capability) for name in WORK]
+    capability = 10 * major + minor if kernels and not (runtime.INTERPRETED or torch.version.hip) else None
     return {
+        "path": "Triton kernels" if kernels else "torch rules",
         "compiled_for": capability and f"sm_{capability}",
         "rows": ROWS,
         "card_bytes": CARD,
-        "cases": rows,
+        "cases": [measure(name, kernels, capability) for name in WORK],
     }
 
 
 def show(found: dict[str, Any]) -> None:
     """Print a `report`."""
-    header = ["work", "launches", "target", "registers", "spilled", "moved", "torch launches", "torch moves"]
     rows = (
         [
             row["work"],
             f"{row['launches']:,}",
-            f"{row['target']:,} {'met' if row['met'] else 'MISSED'}",
+            "-" if row["target"] is None else f"{row['target']:,} {'met' if row['met'] else 'MISSED'}",
             *("-" if row[name] is None else str(row[name]) for name in ("registers", "spilled_bytes")),
             _size(row["bytes"]),
-            f"{row['torch_launches']:,}",
-            _size(row["torch_bytes"]),
         ]
         for row in found["cases"]
     )
     note = (
         f"Counted, not timed: for {found['rows']:,} rows, and the audits for a card with {CARD / 1e9:.0f} GB free. "
-        "Registers and spilled bytes are a thread's, in the kernel that needs most. Moved is each launch's inputs "
-        "and outputs. The last two columns are without the kernels."
+        "Registers and spilled bytes are a thread's, in the kernel that needs most. Bytes moved are each launch's "
+        "inputs and outputs."
     )
-    print_table(f"The Triton kernels, {found['compiled_for'] or 'not compiled'}", header, rows, note)
+    title = ", on ".join(filter(None, [f"A GPU's work with the {found['path']}", found["compiled_for"]]))
+    print_table(title, ["work", "launches", "target", "registers", "spilled", "bytes moved"], rows, note)
 
 
 def _size(count: int) -> str:

@@ -99,7 +99,7 @@ class Localizers:
 
     def _peaks(self, terms: hotspot.Sources, weights: Array) -> Array:
         backend: Any = self.game.backend
-        if getattr(backend, "on_triton", False):
+        if backend.on_triton:
             from swarmenv.backends.gpu.fields import peaks
 
             inputs = terms.xy, weights, backend.scales(terms), hotspot.GRID, self.bases

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ ACTIVE = 0.05
 """τ: a cell above this is active."""
 _PIXELS = 2**19
 """Cells a channel in the rasters that training holds at once."""
+_TORCH_PIXELS = 2**22
+"""The same where each piece costs launches."""
 
 
 class Encoder(NamedTuple):
@@ -85,6 +87,7 @@ class Reader:
     def read(self, sample: Sample) -> Readout:
         """Read every state of a sample."""
         compute = self._in_kernel if isinstance(self.backend, FusedBackend) else self._as_written
+        compute = self._in_triton if self.backend.on_triton else compute
         products, xy, active, mass, information = compute(sample)
         cells = self.encoder.side**2
         entropy = (namespace(mass).log(mass) - information / mass) / math.log(cells)
@@ -95,7 +98,7 @@ class Reader:
 
     def _centroid(self, training: Sample, members: Array) -> np.ndarray:
         defender_xy, attacker_xy = training.defender_xy[members], training.attacker_xy[members]
-        step = _PIXELS // self.encoder.side**2
+        step = (_PIXELS if isinstance(self.backend, FusedBackend) else _TORCH_PIXELS) // self.encoder.side**2
         total = np.zeros((2, self.encoder.side, self.encoder.side))
         for at in range(0, len(defender_xy), step):
             total += to_numpy(self._planes(defender_xy[at : at + step], attacker_xy[at : at + step]).sum(0))
@@ -111,6 +114,21 @@ class Reader:
             occupancy.sum((1, 2)),
             (occupancy * namespace(planes).log(occupancy.clip(1e-6))).sum((1, 2)),
         )
+
+    def _in_triton(self, sample: Sample) -> tuple[Array, ...]:
+        from swarmenv_audits.experiments.gpu_kernels import read_rasters
+
+        backend: Any = self.backend
+        inputs = (
+            sample.defender_xy,
+            sample.attacker_xy,
+            self.encoder.width,
+            self.asset,
+            self.templates,
+            ACTIVE,
+        )
+        out = backend.attempt(lambda: read_rasters(*inputs), inputs)
+        return self._as_written(sample) if out is None else (out[:, :3], out[:, 3:5], *out[:, 5:].T)
 
     @cached_property
     def _tiles(self) -> tuple[np.ndarray, np.ndarray]:

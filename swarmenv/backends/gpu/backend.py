@@ -88,6 +88,10 @@ class TritonBackend(TorchBackend):
         return draws.words(self.integers(key), first, count, torch.float32)
 
     @_or_rules
+    def perturbed(self, key: Array, first: int, centre: Array, rows: int, spread: float) -> Array:
+        return self.rowwise(super().perturbed, self.integers(key), first, self.floats(centre), rows, spread)
+
+    @_or_rules
     def swarm(self, tables: ProbeTables, key: Array, stream: int, n: int) -> tuple[Array, Array]:
         return draws.swarm(tables, self.integers(key), stream, n)
 

@@ -168,6 +168,9 @@ class Traced(NDArrayOperatorsMixin):
     def __getitem__(self, index: Any) -> "Traced":
         return self._moved(self.names[index])
 
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.names[index] = self.tape.lift(value).astype(self.dtype).names
+
     def __bool__(self) -> bool:
         raise TypeError("traced code cannot branch on a value; use `where`")
 
@@ -183,7 +186,7 @@ class Traced(NDArrayOperatorsMixin):
         return np.minimum(np.maximum(self, low), high)
 
     def copy(self) -> "Traced":
-        return self
+        return self._moved(self.names.copy())
 
     def reshape(self, *shape: Any) -> "Traced":
         return self._moved(self.names.reshape(*shape))

@@ -1,0 +1,259 @@
+"""The kernels in Triton's interpreter, with the blocks that a GPU gets. `test_interpreter` runs this file."""
+
+import numpy as np
+import pytest
+import torch
+from triton.runtime.interpreter import TensorHandle, interpreter_builder
+
+from support import close, lp_value
+from swarmenv import solvers
+from swarmenv.backends import comparison
+from swarmenv.backends.base import Backend
+from swarmenv.backends.device import TorchBackend
+from swarmenv.backends.gpu import draws, fields, matrices, payoffs, runtime, trajectories, trial
+from swarmenv.backends.gpu.backend import TritonBackend
+from swarmenv.games import hotspot, raster
+from swarmenv.sketch.probes import ProbeTables
+from swarmenv_audits.experiments import gpu_kernels
+
+CPU = torch.device("cpu")
+OURS, PLAIN = TritonBackend(CPU, "triton"), Backend()
+FIELDS = ("peak", "planes", "image", "lit_image")
+
+
+class Watch:
+    """Checks each address that a launch uses: within an argument, written once at most, and never also read."""
+
+    def __init__(self, monkeypatch, touch=True):
+        load, store = interpreter_builder.create_masked_load, interpreter_builder.create_masked_store
+
+        def used(pointers, mask):
+            return pointers.data[np.broadcast_to(mask.data, pointers.data.shape)].astype(np.int64)
+
+        def loading(pointers, mask, *rest):
+            self.read.append(used(pointers, mask))
+            return load(pointers, mask if touch else TensorHandle(mask.data & False, mask.dtype), *rest)
+
+        def storing(pointers, value, mask, *rest):
+            self.written.append(used(pointers, mask))
+            return store(pointers, value, mask, *rest) if touch else None
+
+        monkeypatch.setattr(interpreter_builder, "create_masked_load", loading)
+        monkeypatch.setattr(interpreter_builder, "create_masked_store", storing)
+
+    def run(self, call, sizes=None):
+        self.read, self.written = [], []
+        runtime.execute(call)
+        tensors = [x for x in call.arguments if isinstance(x, torch.Tensor)]
+        starts = np.array([x.data_ptr() for x in tensors])
+        ends = starts + (sizes or [extent(x) for x in tensors])
+        read, written = np.unique(np.concatenate(self.read)), np.concatenate(self.written)
+        for places in (read, written):
+            assert ((places[:, None] >= starts) & (places[:, None] < ends)).any(1).all(), "out of bounds"
+        assert len(np.unique(written)) == len(written), "written twice"
+        assert sizes or not np.isin(written, read).any(), "read and written"
+        return written
+
+
+def extent(x):
+    return x.element_size() * (1 + sum((n - 1) * step for n, step in zip(x.shape, x.stride(), strict=True)))
+
+
+@pytest.fixture(autouse=True)
+def watched(monkeypatch):
+    monkeypatch.setattr(runtime, "widen_blocks", False)
+    with runtime.diverted(Watch(monkeypatch).run):
+        yield
+
+
+def agree(cases, names):
+    found = {name: cases[name].run() for name in names}
+    assert not {name: one for name, one in found.items() if not one.agrees}
+
+
+@pytest.mark.parametrize(("rows", "n_d", "n_a"), [(1, 1, 1), (16, 8, 8), (3, 6, 5), (1, 32, 33), (1, 67, 2)])
+def test_the_formation_kernels(rows, n_d, n_a):
+    cases = comparison.cases(OURS, PLAIN, rows, n_d, n_a)
+    agree(cases, ["swarm", "swarm_mean", "place", "place, turned", "outcome"])
+    agree(cases, ["payoff_matrix", "endurance_matrix"] if rows < 16 else ["payoff_matrix"])
+
+
+@pytest.mark.parametrize("rows", [1, 128, 261, 512])
+def test_the_kernels_with_a_thread_for_each_row(rows):
+    names = ["key", "words", "uniform", "swarm_mean", "markov_step_observed", "rollout"]
+    agree(comparison.cases(OURS, PLAIN, rows, 2, 1, 16), names)
+
+
+@pytest.mark.parametrize(("rows", "side"), [(4, 16), (5, 16), (1, 21), (1, 64), (1, 70)])
+def test_the_field_kernels(rows, side):
+    agree(comparison.cases(OURS, PLAIN, rows, 2, 1, side), FIELDS)
+
+
+@pytest.mark.parametrize(("side", "bandwidth"), [(17, 0.01), (17, 0.05), (20, 0), (33, 100)])
+def test_narrow_and_wide_rasters(side, bandwidth):
+    xy = np.random.default_rng(side).uniform(-0.1, 1.1, (2, 3, 2)).clip(0, 1).astype(np.float32)
+    width = raster.sigma(side, bandwidth)
+    close(
+        OURS.planes([xy], side, width),
+        PLAIN.planes([xy.astype(float)], side, width),
+        1e-5 if width > 0.2 else 1e-3,
+    )
+
+
+def test_the_first_of_equal_peaks_wins():
+    flat = hotspot.Sources(torch.rand(1, 1, 2), torch.zeros(1, 1), (0.2,))
+    assert OURS.peak(flat, 40).xy.tolist() == [[0, 0]]
+
+
+def test_several_peaks_over_their_bases():
+    xy, weights, bases = torch.rand(2, 3, 2), torch.randn(2, 3, 3), torch.rand(3, 23, 23)
+    scales = 0.1, 0.2, 0.3
+    field = hotspot.field(hotspot.Sources(torch.stack([xy] * 3, 1), weights, scales), 23)
+    close(fields.peaks(xy, weights, torch.tensor(scales), 23, bases), hotspot.peak(field + bases), 1e-5)
+
+
+@pytest.mark.parametrize("side", [32, 40])
+def test_rasters_are_read_as_the_array_code_reads_them(side):
+    d, a, asset, templates = (
+        torch.rand(2, 2, 2),
+        torch.rand(2, 3, 2),
+        torch.rand(side, side),
+        torch.rand(3, 2, side, side),
+    )
+    planes = raster.planes([d, a], side, 2.0)
+    v = planes.sum(1) + asset
+    expected = [
+        (planes[:, None] * templates).sum((2, 3, 4)),
+        hotspot.peak(raster.score(planes[:, 0], planes[:, 1], asset)).xy,
+        torch.stack(
+            [(planes > 0.05).sum((1, 2, 3)) + (asset > 0.05).sum(), v.sum((1, 2)), v.xlogy(v).sum((1, 2))], 1
+        ),
+    ]
+    found = gpu_kernels.read_rasters(d, a, 2.0, asset, templates, 0.05)
+    torch.testing.assert_close(found, torch.cat(expected, 1), rtol=1e-5, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "shape", [(32, 4, 4), (37, 4, 4), (3, 8, 8), (3, 6, 6), (2, 32, 4), (2, 1, 1), (2, 1, 3)]
+)
+@pytest.mark.parametrize("degenerate", [False, True])
+def test_the_exact_solver_against_a_linear_programme(shape, degenerate):
+    rng = np.random.default_rng(0)
+    U = rng.integers(3, size=shape).astype(float) if degenerate else 100 * rng.normal(size=shape)
+    found = solvers.Solution(*matrices.exact(torch.tensor(U), 1e-9))
+    close(found.value, np.array([lp_value(game) for game in U]), 1e-7)
+    close(
+        (solvers.nash_conv(U, found.row.numpy(), found.col.numpy()), found.gap), (np.zeros(len(U)),) * 2, 1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("shape", "dtype", "tolerance"),
+    [((32, 4, 4), torch.float32, 1e-6), ((37, 3, 2), torch.float64, 1e-12), ((3, 6, 9), torch.float16, 2e-3)],
+)
+def test_multiplicative_weights(shape, dtype, tolerance):
+    U = torch.rand(shape, generator=torch.Generator().manual_seed(0)).to(dtype).mT
+    found = matrices.multiplicative_weights(U, 9, 0.7)
+    assert {x.dtype for x in found} == {dtype}
+    close(found, solvers.multiplicative_weights(U.double(), 9, 0.7, fused=False), tolerance)
+
+
+def test_a_nan_is_never_hidden():
+    U = torch.full((1, 4, 4), 0.5)
+    U[0, 1, 2] = torch.nan
+    assert all(x.isnan().all() for x in matrices.exact(U, 1e-9)[2:])
+    step = torch.rand(3, 11), torch.zeros(3), torch.rand(1, 6, 6), torch.rand(1, 6, 5)
+    moves = torch.tensor([-1, 6, 5]), torch.tensor([0, 0, 10**12])
+    assert OURS.markov_step(*step, *moves)[1].isnan().tolist() == [False, True, True]
+
+
+def test_inputs_of_the_wrong_size_are_refused():
+    with pytest.raises(ValueError, match="shape"):
+        OURS.outcome(
+            torch.rand(3, 2, 5),
+            torch.rand(3, 2, 5),
+            torch.rand(2, 2, 2),
+            torch.rand(3, 2, 2),
+            torch.rand(3, 2),
+        )
+
+
+def test_the_first_use_comparison_catches_a_wrong_kernel(monkeypatch):
+    monkeypatch.setattr(matrices, "exact", lambda U, _: matrices.multiplicative_weights(U, 2, 0.1))
+    assert "exact disagrees" in trial.disagreement(CPU, "solvers")
+
+
+def huge_calls():
+    """Calls whose last rows lie beyond 2**31 elements, on tensors without memory."""
+    B = 2**31 + 3
+
+    def real(*shape, dtype=torch.float32):
+        return torch.empty(shape, dtype=dtype, device="meta")
+
+    def whole(*shape):
+        return real(*shape, dtype=torch.int64)
+
+    few, key, tables = 2**28 + 1, whole(B, 2), ProbeTables(whole(2**20), real(100), real(4096), None)
+    placed = real(few, 2, 5), real(few, 2, 5), real(few, 4, 2, 2), real(few, 4, 2, 2), real(few, 2)
+    yield lambda: TritonBackend(torch.device("meta")).key(whole(B), whole(B))
+    yield lambda: draws.words(key, 0, 2, torch.int64)
+    yield lambda: draws.swarm(tables, key, 0, 2)
+    yield lambda: draws.swarm_mean(tables, key, 0, 2)
+    yield lambda: draws.place(real(B, 2, 2, 2), real(B, 2, 2), real(B, 2), real(B, 2))
+    yield lambda: payoffs.matrix(*placed, efforts=2)
+    yield lambda: payoffs.outcome(real(B, 2, 5), real(B, 2, 5), real(B, 2, 2), real(B, 2, 2), real(B, 2))
+    yield lambda: fields.image(real(few, 3, 2), whole(3), 16, 1.0, real(few, 16, 16, dtype=torch.uint8), None)
+    yield lambda: fields.planes(real(few, 3, 2), whole(3), 16, 1.0)
+    yield lambda: fields.peaks(real(2**30 + 1, 2, 2), real(2**30 + 1, 3, 2), real(2), 16)
+    yield lambda: trajectories.step(
+        real(B, 11), real(B), real(B, 6, 6), real(B, 6, 5), whole(B), whole(B), True
+    )
+    yield lambda: trajectories.rollout(real(B, 11), real(B, 6), real(B, 6, 5), key, real(1), None)
+    yield lambda: matrices.exact(real(2**30, 4, 4), 1e-9)
+    yield lambda: matrices.multiplicative_weights(real(2**30, 4, 4), 1, 0.1)
+    yield lambda: gpu_kernels.read_rasters(
+        real(few, 2, 2), real(few, 2, 2), 1.0, real(16, 16), real(3, 2, 16, 16), 0.1
+    )
+
+
+@pytest.mark.parametrize("call", list(huge_calls()))
+def test_offsets_past_two_to_the_31(call, monkeypatch):
+    """The last program runs with nothing read or written, and must aim at the very end of an output."""
+    monkeypatch.undo()
+    monkeypatch.setattr(runtime, "widen_blocks", False)
+    watch, launches = Watch(monkeypatch, touch=False), []
+    with runtime.diverted(launches.append):
+        call()
+    for launch in launches:
+        assert launch.programs < 2**31
+        last = launch.programs - 1
+        monkeypatch.setattr(interpreter_builder, "set_grid_idx", lambda *_, at=last: set_program(at))
+        small = [torch.empty(1, dtype=x.dtype) if torch.is_tensor(x) else x for x in launch.arguments]
+        sizes = [extent(x) for x in launch.arguments if torch.is_tensor(x)]
+        written = watch.run(launch._replace(programs=1, arguments=small), sizes)
+        tensors = (x for x in small if torch.is_tensor(x))
+        assert any(
+            x.data_ptr() + size - x.element_size() in written for x, size in zip(tensors, sizes, strict=True)
+        )
+
+
+def set_program(index):
+    interpreter_builder.grid_idx = index, 0, 0
+
+
+def test_traced_code_agrees_with_torch():
+    table, shift = torch.rand(7, 2), torch.rand(2)
+
+    def code(index, x, power):
+        xp = np if not isinstance(x, torch.Tensor) else torch
+        mixed = xp.where(x > 0, xp.cos(9 * x), xp.sin(9 * x)).clip(-0.9, 0.9) + shift
+        return (
+            table[index, ...] * mixed**power,
+            None,
+            (index // 4, index % 4),
+            (abs(x) < 1).all(-1),
+            x.mean(1),
+        )
+
+    arguments = torch.arange(-7, 7), torch.randn(14, 2), 2
+    close(OURS.rowwise(code, *arguments), TorchBackend(CPU).rowwise(code, *arguments), 1e-5)

@@ -1,0 +1,108 @@
+"""When the kernels are refused, what users are told, and how many launches they save."""
+
+import sys
+import warnings
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+import torch
+
+from fake_cuda import fake_cuda
+from swarmenv import batch, solvers
+from swarmenv.backends.gpu import admission
+
+needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="needs Triton")
+
+
+@pytest.fixture(autouse=True)
+def first_use(monkeypatch):
+    for name, value in (("_compared", set()), ("_refused", {}), ("_warned", set())):
+        monkeypatch.setattr(admission, name, value)
+
+
+def warnings_on_cuda():
+    """Use every entry point twice, with the default `fused`."""
+    with warnings.catch_warnings(record=True, action="always") as caught, fake_cuda():
+        for _ in range(2):
+            env = batch.make("Markov-v0", 2, "cuda")
+            assert env.reset(seed=0)[0]["defender"].is_cuda
+            assert solvers.exact(torch.ones(2, 1, 2, device="cuda")).value.is_cuda
+    return [str(one.message) for one in caught if one.category is RuntimeWarning]
+
+
+def test_without_triton_cuda_warns_once_and_takes_the_rules(monkeypatch):
+    monkeypatch.setitem(sys.modules, "triton", None)
+    (message,) = warnings_on_cuda()
+    assert "Triton is missing" in message
+    with pytest.raises(RuntimeError, match="Triton is missing"):
+        batch.make("Markov-v0", 2, "cpu", fused="triton")
+
+
+@needs_triton
+def test_kernels_that_disagree_warn_once(monkeypatch):
+    monkeypatch.setattr("swarmenv.backends.gpu.trial.disagreement", lambda *_: "place disagrees")
+    (message,) = warnings_on_cuda()
+    assert "place disagrees" in message
+
+
+@needs_triton
+def test_a_kernel_that_fails_to_build_later_gives_way_to_the_rules():
+    from swarmenv.backends.gpu import runtime
+    from swarmenv.backends.gpu.backend import TritonBackend
+
+    def fail(call):
+        raise admission.KernelError("no compiler")
+
+    cpu, seeds = torch.device("cpu"), torch.arange(3)
+    with runtime.diverted(fail):
+        with pytest.raises(RuntimeError, match="no compiler"):
+            TritonBackend(cpu, "triton").key(seeds, seeds)
+        with pytest.warns(RuntimeWarning, match="no compiler") as caught:
+            keys = [TritonBackend(cpu).key(seeds, seeds) for _ in range(2)]
+    assert len(caught) == 1
+    assert torch.equal(keys[0], batch.make_backend(fused=False).key(seeds, seeds))
+
+
+@needs_triton
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: batch.make("Markov-v0", 2, "cpu", fused="triton"),
+        lambda: batch.open_game("Formation-v0", fused="triton"),
+        lambda: solvers.exact(np.eye(4), fused="triton"),
+        lambda: solvers.multiplicative_weights(torch.eye(4), fused="triton"),
+    ],
+)
+def test_insisting_on_a_cpu_names_the_interpreter(call, monkeypatch):
+    monkeypatch.setattr("swarmenv.backends.gpu.runtime.INTERPRETED", False)
+    with pytest.raises(RuntimeError, match="TRITON_INTERPRET=1"):
+        call()
+
+
+@pytest.mark.parametrize(
+    ("call", "reason"),
+    [
+        (lambda: batch.make("Markov-v0", 2, "cpu", fused="tritn"), "fused must be"),
+        (lambda: solvers.exact(np.eye(2), fused="numba"), "fused must be"),
+        (lambda: batch.make("Markov-v0", 2, "cpu", fused="triton", dtype="float64"), "float32"),
+        (lambda: batch.make("Markov-v0", 2, "cpu", fused="triton", compile=True), "compile=False"),
+        (lambda: solvers.multiplicative_weights(torch.eye(2), fused="triton", compile=True), "compile=False"),
+        (lambda: solvers.exact(np.eye(65), fused="triton"), "64x64"),
+    ],
+)
+def test_what_the_kernels_cannot_do_is_refused(call, reason):
+    with pytest.raises(ValueError, match=reason):
+        call()
+
+
+@needs_triton
+@pytest.mark.parametrize("row", [*range(4), pytest.param(4, marks=pytest.mark.slow)])
+def test_launches_stay_within_their_targets(row):
+    from swarmenv_audits.bench import census, gpu
+
+    work, target, _ = list(gpu.WORK.values())[row]
+    with census.absent_gpu(True) as (backend, count):
+        work(backend, count)
+    assert count.kernels
+    assert count.launches <= target

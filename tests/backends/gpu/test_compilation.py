@@ -1,0 +1,48 @@
+"""The kernels compile for real GPUs, with no GPU present."""
+
+import pytest
+import torch
+
+pytest.importorskip("triton")
+
+from swarmenv import batch
+from swarmenv.backends.gpu import fields, inspection, matrices, runtime, trial
+from swarmenv.batch.env import TensorEnv
+from swarmenv.scenarios import make_game
+from swarmenv_audits.bench.census import META, absent_gpu
+from swarmenv_audits.experiments import gpu_kernels
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(runtime.INTERPRETED, reason="needs Triton's compiler")]
+
+
+def launches():
+    """Every kernel, with its smallest and its largest tiles."""
+
+    def real(*shape):
+        return torch.empty(shape, device=META)
+
+    with absent_gpu(True) as (backend, count):
+        for case in trial.cases(META, "games").values():
+            case.kernel()
+        large = trial.cases(META, "games", n_d=32, n_a=32, side=128)
+        for name in ("outcome", "payoff_matrix", "planes"):
+            large[name].kernel()
+        for env_id in ("FormationVaried-v0", "MarkovVaried-v0"):
+            env = TensorEnv(make_game(batch.open_game(env_id).options, backend), 5)
+            env.reset(seed=0)
+            env.step(dict.fromkeys(env.agents, real(5).long()))
+        for size in (4, 8):
+            matrices.exact(real(5, size, size), 1e-9)
+        matrices.multiplicative_weights(real(5, 4, 4), 768, 0.07)
+        fields.peaks(real(5, 13, 2), real(5, 3, 13), real(13), 64, real(3, 64, 64))
+        gpu_kernels.read_rasters(real(5, 32, 2), real(5, 32, 2), 1.0, real(64, 64), real(3, 2, 64, 64), 0.05)
+    return count.kernels.values()
+
+
+@pytest.mark.parametrize("capability", [80, 90])
+def test_no_kernel_spills(capability):
+    used = [
+        (call.kernel.__name__, call.constants, inspection.resources(call, capability)) for call in launches()
+    ]
+    assert len(used) > 20
+    assert [one for one in used if one[-1].spilled] == []
