@@ -103,8 +103,8 @@ def _worst_cases(trial: Trial, start: Turn) -> dict[str, Array]:
 
 def _worst_case(trial: Trial, start: Turn, role: str, rivals: list[dict[str, Player]]) -> Array:
     """Each of `rivals` seats a player in the other role, who is tried as a response."""
-    other = policies.other_role(role)
-    target = Target(start, role, _policy(trial.players, role), trial.rows_at_once())
+    other, rows = policies.other_role(role), trial.rows_at_once()
+    target = Target(start, role, _policy(trial.players, role), min(rows, trial.chunk or rows))
     if target.rounds <= MAX_ROUNDS:
         return exact_worst_case(target)
     return played_worst_case(target, [partial(target.ask, _policy(players, other)) for players in rivals])
