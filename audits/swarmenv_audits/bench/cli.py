@@ -29,6 +29,7 @@ GROUPS = {
     "frames": "singles.frames",
     "scaling": "batches.Batches.scaling",
     "kernels": "kernels.kernels",
+    "minimax": "minimax.Solving.minimax",
 }
 """What yields each group's cases, within this package: a function, whose cases run on the CPU, or a method of a
 class that is made with the device and the `compile` flag."""
