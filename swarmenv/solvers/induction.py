@@ -31,24 +31,29 @@ def backward_induction(state: Array, policies: Array, modes: Array, rounds: int)
         for x, axes in ((state, 1), (policies, 2), (modes, 2))
     ]
     start, tables, weights = flat[0][..., None], Tables(flat[1], flat[2]), markov.discounts(rounds).tolist()
-    U = (_pruned if rounds == MAX_ROUNDS and on_host(start) else _stage)(start, tables, weights)
+    U = (_pruned if on_host(start) else _stage)(start, tables, weights)
     return exact(U.reshape(*lead, *U.shape[-2:]))
 
 
 def _pruned(start: Array, tables: Tables, weights: list[float]) -> Array:
-    """Matrices with the same equilibria as `_stage`'s, mostly from a third of the tree.
+    """Matrices with the same equilibria as `_stage`'s at states (B, 11, 1), mostly from a third of the subtrees.
 
     A game one round shorter suggests a saddle point. If its row and column prove it a strict one, no other
     entry matters.
     """
-    xp, guess = namespace(start), exact(_stage(start, tables, weights[:-1])[:, 0])
+    xp, most = namespace(start), room(start)
+    if len(weights) < 3 or not len(start):
+        return _stage(start, tables, weights)
+    if len(start) > most:
+        return xp.concatenate([_pruned(start[p], tables.rows(p), weights) for p in slices(len(start), most)])
+    guess = exact(_pruned(start, tables, weights[:-1])[:, 0])
     following, utility = tables.branch(start)
     following, U = xp.moveaxis(following, 1, -2), weights[0] * utility[..., 0]
 
     def rest(cells: Array) -> Array:
         found = xp.zeros_like(U)
         if cells.any():
-            games = _stage(following[cells], tables.rows(xp.where(cells)[0]), weights[1:])
+            games = _pruned(following[cells], tables.rows(xp.where(cells)[0]), weights[1:])
             found[cells] = exact(games).value[:, 0]
         return found
 
@@ -57,7 +62,7 @@ def _pruned(start: Array, tables: Tables, weights: list[float]) -> Array:
     U = U + rest(row | col)
     saddle = U[row & col][:, None, None]
     refuted = ((row & ~col & (saddle >= U)) | (col & ~row & (saddle <= U))).any(1).any(1)[:, None, None]
-    return xp.where(row | col | refuted, U + rest(refuted & ~(row | col)), saddle)
+    return xp.where(row | col | refuted, U + rest(refuted & ~(row | col)), saddle)[:, None]
 
 
 def _stage(states: Array, tables: Tables, weights: list[float]) -> Array:
