@@ -24,9 +24,12 @@ from swarmenv.scenarios.starts import AnyResetOptions, Start, check_start
 
 if TYPE_CHECKING:
     import torch
+    import typing_extensions
 
-A = TypeVar("A")
-"""The type of a batch's arrays."""
+    A = typing_extensions.TypeVar("A", default=Any)  # The type of a batch's arrays.
+else:
+    A = TypeVar("A")
+
 Seen: TypeAlias = dict[str, A | dict[str, A]]
 """Observations by agent."""
 BatchStep: TypeAlias = tuple[Seen[A], dict[str, A], dict[str, A], dict[str, A], dict[str, dict[str, Any]]]
