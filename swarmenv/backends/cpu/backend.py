@@ -273,7 +273,7 @@ def _markov_step(*step: Array, twin: bool) -> tuple[Array, Array, Array]:
     run(
         trajectories.step,
         count,
-        6,
+        6 if len(modes) == 1 else 20,
         dense(state).reshape(count, 11),
         dense(edge),
         *tables,

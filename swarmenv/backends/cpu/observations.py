@@ -5,23 +5,32 @@ from typing import Any
 import numpy as np
 
 from swarmenv.backends.cpu.lanes import greater, lesser
-from swarmenv.backends.cpu.memory import load, move, store, zeros
+from swarmenv.backends.cpu.memory import load, move, prefetch, store, zeros
 from swarmenv.backends.cpu.pixels import BAND, TILE, store_tile
 from swarmenv.backends.cpu.runtime import WIDTH, kernel
 
 Array = np.ndarray
 
+_AHEAD = 512
+"""How many floats ahead memory is asked for."""
+
 
 @kernel
 def joined(lo: int, hi: int, parts: Any, out: Array) -> None:
     """Rows of `out` (B, K) from a tuple of parts (B, k)."""
-    for first in range(lo, hi, WIDTH):
-        column = 0
+    for b in range(lo, hi):
+        at = b * out.shape[1]
+        for k in range(0, out.shape[1], WIDTH):
+            prefetch(out, at + k + _AHEAD)
         for part in parts:
             size = part.shape[1]
-            for b in range(first, lesser(first + WIDTH, hi)):
-                move(out, b * out.shape[1] + column, part, b * size, size)
-            column += size
+            for k in range(0, size, WIDTH):
+                prefetch(part, b * size + k + _AHEAD)
+                if (hi - b) * size - k >= WIDTH:  # What spills over is overwritten by what follows.
+                    move(out, at + k, part, b * size + k, WIDTH)
+                else:
+                    move(out, at + k, part, b * size + k, size - k)
+            at += size
 
 
 @kernel

@@ -22,7 +22,7 @@ from swarmenv.backends.cpu.workers import share
 
 WIDTH = 16
 """Rows that a kernel handles side by side."""
-COMPILES = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+COMPILES = not numba.config.DISABLE_JIT
 """False under NUMBA_DISABLE_JIT=1. The kernels cannot run then, and the rules on NumPy take their place."""
 
 _THREADED_NANOSECONDS = 200_000

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from swarmenv.backends.cpu.lanes import ENTRIES, greater, if_less, lesser, lookup, smaller, splat, to_lanes
-from swarmenv.backends.cpu.memory import load, load_rows, scratch, store, store_rows, transpose
+from swarmenv.backends.cpu.memory import load, load_rows, prefetch, scratch, store, store_rows, transpose
 from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel, shared
 from swarmenv.games import markov
 from swarmenv.hashing import MOVES, choice, word
@@ -62,6 +62,9 @@ def _chosen(table: Array, tables: Array, index: Array, first: int, rows: int) ->
     """Fill a table of one row with each game's chosen row of its own."""
     for lane in range(rows):
         b = np.uint64(first + lane)
+        coming = lesser(first + lane + 2 * WIDTH, len(index) - 1)  # No processor can foresee which row is read.
+        prefetch(tables, len(table) * (6 * coming + index[coming]))
+        prefetch(tables, len(table) * (6 * coming + index[coming] + 1) - 1)
         start = len(table) * lesser(greater(index[b], 0), 5)
         for k in range(len(table)):
             table[k, lane] = tables[b, np.uint64(start + k)]
