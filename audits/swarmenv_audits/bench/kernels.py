@@ -18,6 +18,11 @@ _WORK: dict[str, tuple[str, tuple[int, ...], Callable[[Any, Any, Any], Any]]] = 
     "Markov draw": ("Markov-v0", (4096, 16384), lambda game, state, _: game.scenarios(range(len(state.key)))),
     "payoffs": ("Formation-v0", (1024, 8192), lambda game, state, _: game.matrix(state)),
     "raster": ("Formation-v0", (64, 512), lambda game, state, _: game.image(state)),
+    "gauges": ("Markov-v0", (64, 512), lambda game, state, _: game.backend.gauges(state.coordinates, 64)),
+    "Markov tables": ("MarkovVaried-v0", (4096, 16384), lambda game, s, _: game.scenarios(range(len(s.key)))),
+    "Endurance draw": ("Endurance-v0", (1024, 4096), lambda game, s, _: game.scenarios(range(len(s.key)))),
+    "matchups": ("Endurance-v0", (64, 512), lambda game, state, _: game.formation.matchups(state)),
+    "Endurance panel": ("Endurance-v0", (64, 512), lambda game, state, _: game.image(state)),
     "hotspot": ("Formation-v0", (32, 256), lambda game, state, _: game.hotspot(state).score),
     "Markov step": (
         "Markov-v0",
@@ -36,6 +41,7 @@ _WORK: dict[str, tuple[str, tuple[int, ...], Callable[[Any, Any, Any], Any]]] = 
         lambda game, _, U: solvers.exact(U, fused=_fused(game)).value,
     ),
 }
+_BYTES = ("raster", "gauges", "matchups", "Endurance panel")
 
 
 def _fused(game: Any) -> bool:
@@ -65,5 +71,5 @@ def kernels() -> Iterator[Case]:
             theirs,
             2,
             check,
-            1 if name == "raster" else 1e-5,
+            1 if name in _BYTES else 1e-5,
         )

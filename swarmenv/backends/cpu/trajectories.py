@@ -62,7 +62,9 @@ def _chosen(table: Array, tables: Array, index: Array, first: int, rows: int) ->
     """Fill a table of one row with each game's chosen row of its own."""
     for lane in range(rows):
         b = np.uint64(first + lane)
-        coming = lesser(first + lane + 2 * WIDTH, len(index) - 1)  # No processor can foresee which row is read.
+        coming = lesser(
+            first + lane + 2 * WIDTH, len(index) - 1
+        )  # No processor can foresee which row is read.
         prefetch(tables, len(table) * (6 * coming + index[coming]))
         prefetch(tables, len(table) * (6 * coming + index[coming] + 1) - 1)
         start = len(table) * lesser(greater(index[b], 0), 5)
