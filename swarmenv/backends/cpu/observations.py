@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv.backends.cpu.lanes import greater, lesser
+from swarmenv.backends.cpu.lanes import greater
 from swarmenv.backends.cpu.memory import load, move, prefetch, store, zeros
 from swarmenv.backends.cpu.pixels import BAND, TILE, store_tile
 from swarmenv.backends.cpu.runtime import WIDTH, kernel
