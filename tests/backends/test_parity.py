@@ -1,7 +1,5 @@
 """The kernels against the rules as written, and the batches against the single environments."""
 
-import gc
-
 import numpy as np
 import pettingzoo
 import pytest
@@ -167,7 +165,6 @@ def test_memory_is_reused_only_when_nothing_refers_to_it(keep):
     assert address not in (place(), place())
     assert not np.asarray(kept).any()
     del kept
-    gc.collect()
     assert place() == address
 
 

@@ -168,6 +168,7 @@ def test_interpreted_kernels_give_the_compiled_bits(monkeypatch, env_id):
     assert {draws.keys, single.swarm, single.payoffs} <= used.keys()
 
 
+@pytest.mark.slow
 def test_everything_runs_with_numba_switched_off():
     code = """
         import json, os, pickle

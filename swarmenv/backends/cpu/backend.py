@@ -189,7 +189,7 @@ class FusedBackend(KernelBackend):
 
     def copy(self, x: Array) -> Array:
         out = recycling.empty(self, x.shape, x.dtype)
-        run(lambda lo, hi: np.copyto(out[lo:hi], x[lo:hi]), len(x), 0.06 * x[:1].nbytes)
+        run(_copy_rows, len(x), 0.06 * x[:1].nbytes, x, out)
         return out
 
     def joined(self, parts: Sequence[Array]) -> Array:
@@ -283,6 +283,10 @@ def _markov_step(*step: Array, twin: bool) -> tuple[Array, Array, Array]:
         copied,
     )
     return following.reshape(-1, 11), utility, copied.reshape(-1, 11)
+
+
+def _copy_rows(lo: int, hi: int, x: Array, out: Array) -> None:
+    out[lo:hi] = x[lo:hi]
 
 
 def _points(groups: Sequence[Array], side: int) -> tuple[Array, tuple[int, ...], float]:
