@@ -10,7 +10,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", *(f"docs/{n}.md" for n in ("formation", "markov", "batches", "evaluation"))]
+    "page",
+    ["README.md", *(f"docs/{n}.md" for n in ("formation", "markov", "endurance", "batches", "evaluation"))],
 )
 def test_python_examples_run(page):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)

@@ -20,7 +20,7 @@ from swarmenv.scenarios.options import AGENTS
 from swarmenv.solvers.equilibrium import row_payoffs
 
 SOLVED = 256
-"""The scenarios that are scored exactly by default. Each has about 1,300 states."""
+"""The scenarios that are scored exactly by default. Each has some 1,600 states."""
 
 _STATE_BYTES = 4096
 
