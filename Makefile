@@ -22,6 +22,7 @@ test-oldest: $(OLDEST)/.dev  ## All tests, and BenchMARL's, with each dependency
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: $(VENV)/.dev
