@@ -9,7 +9,7 @@ from swarmenv.scenarios.starts import ResetOptions
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.solvers import Solution
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "EnvOptions",
     "Evaluation",
