@@ -8,7 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from swarmenv import policies, solvers
 from swarmenv.arrays import Array, namespace, to_numpy
-from swarmenv.backends import Device, Precision
+from swarmenv.backends import Device, Fused, Precision
 from swarmenv.batch import open_game, rows
 from swarmenv.batch.env import ArrayEnv, Starts
 from swarmenv.batch.final import FinalParts
@@ -33,7 +33,7 @@ class BatchOptions(EnvOptions, total=False):
     """A game's options, and those of `batch.make` that choose how it is computed."""
 
     dtype: Precision
-    fused: Any
+    fused: Fused
     compile: bool
 
 
