@@ -96,7 +96,7 @@ def induct(trial: Trial, seeds: range) -> dict[str, Array]:
         pair = (np.where(attack > 0, by_attack[0], 0.0) * attack).sum(-1)
         returns[:, rows, d, a] = pair, by_attack[1].min(-1), by_defence[1].max(-1)
 
-    pair, low, high = returns[:, np.arange(len(seeds)), *first.T] / stakes[:, :rounds].sum(-1)
+    pair, low, high = returns[:, np.arange(len(seeds)), first[:, 0], first[:, 1]] / stakes[:, :rounds].sum(-1)
     security = low if trial.role == "defender" else -high
     return {
         "value": trial.sign * pair,

@@ -64,7 +64,8 @@ def _vector_stage(wrapper: Any) -> Stage | None:
         return _plain(itemgetter(wrapper.key))
     if isinstance(wrapper, vec_env.VecFrameStack):
         return Stage(partial(_joined_frames, wrapper.stacked_obs), wrapper.stacked_obs.n_stack > 1)
-    return _unknown(wrapper, wrapper.venv)
+    _check_unknown(wrapper, wrapper.venv)
+    return None
 
 
 def _single_stage(wrapper: Any) -> Stage | None:
@@ -78,10 +79,11 @@ def _single_stage(wrapper: Any) -> Stage | None:
         )
     if isinstance(wrapper, gymnasium.ObservationWrapper):
         return _plain(partial(_row_by_row, wrapper))
-    return _unknown(wrapper, wrapper.env)
+    _check_unknown(wrapper, wrapper.env)
+    return None
 
 
-def _unknown(wrapper: Any, inner: Any) -> None:
+def _check_unknown(wrapper: Any, inner: Any) -> None:
     name = type(wrapper).__name__
     if wrapper.observation_space != inner.observation_space:
         raise ValueError(
@@ -115,7 +117,8 @@ def _row_by_row(wrapper: Any, seen: Any) -> Any:
         wrapper.observation_space,
     )
     changed = [wrapper.observation(map_observation(itemgetter(row), seen)) for row in range(rows)]
-    return concatenate(space, changed, create_empty_array(space, rows))
+    empty: Any = create_empty_array(space, rows)
+    return concatenate(space, changed, empty)
 
 
 def _joined_frames(stack: Any, seen: Any, starts: np.ndarray, kept: Any) -> tuple[Any, Any]:

@@ -29,7 +29,7 @@ class EnvOptions(TypedDict, total=False):
     sketch: SketchSource
     n_defenders: int
     n_attackers: int
-    obs_mode: Literal["raster", "options", "state", "both"]
+    obs_mode: Literal["raster", "options", "matchups", "state", "both"]
     resolution: int
     bandwidth: float
     max_cycles: int

@@ -22,7 +22,8 @@ def stage(reward: Array, following: Array, defender_stock: Array, attacker_stock
     counts as S - 1: a side with a full effort for every round has no use for more.
     """
     rows, moves = arange(len(reward), reward)[:, None, None, None, None], arange(endurance.MOVES, reward)
-    made, left = [], []
+    made: list[Array] = []
+    left: list[Array] = []
     for stock in (defender_stock[:, :, None, None, None], attacker_stock[:, None, :, None, None]):
         made.append(endurance.played(moves if made else moves[:, None], stock))
         left.append((stock - endurance.effort(made[-1])).clip(None, following.shape[-1] - 1))
