@@ -78,7 +78,7 @@ class Steps:
         yield Case("Endurance, solved", "scenario", Side(solving, (8,)), "5 ms", 0.005, 1, difference)
         yield self._batch_case("Endurance-v0", "options", 512, 6)
 
-    def _batch_case(self, env_id: str, mode: str, rows: int, target: float) -> Case:
+    def _batch_case(self, env_id: str, mode: Any, rows: int, target: float) -> Case:
         def start(size: int) -> Started:
             env = batch.make(env_id, size, self.device, compile=self.compile, obs_mode=mode)
             moves = torch.randint(4, (2, size), generator=torch.Generator().manual_seed(0)).to(self.device)
@@ -93,13 +93,13 @@ class Steps:
         case = _against_copy(f"batch step, {env_id} {mode}", start, rows, target)
         return case._replace(difference=difference, tolerance=1e-5 if mode == "state" else 1)
 
-    def _gymnasium(self, env_id: str, mode: str, size: int) -> Started:
+    def _gymnasium(self, env_id: str, mode: Any, size: int) -> Started:
         # In the default autoreset mode, half of a one-round game's steps would only be resets.
         options: dict[str, Any] = {"obs_mode": mode, "device": self.device, "autoreset_mode": "SameStep"}
         env = gymnasium.make_vec(f"swarmenv/{env_id}", size, **options)
         return partial(env.step, _moves(size)), env.reset(seed=0)[0]
 
-    def _sb3(self, env_id: str, mode: str, size: int) -> Started:
+    def _sb3(self, env_id: str, mode: Any, size: int) -> Started:
         require("train", "the benchmark's group vectors")
         from swarmenv.batch.sb3 import VecEnv
 
