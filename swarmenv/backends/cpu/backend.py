@@ -169,7 +169,7 @@ class SingleBackend(KernelBackend):
 
     _swarm = staticmethod(single.swarm)
 
-    def _run(self, *call: Any) -> None:  # type: ignore[override]
+    def _run(self, *call: Any) -> None:
         (run_lazily if self.dtype == "float64" else run)(*call)
 
     def markov_step(

@@ -61,11 +61,11 @@ def sum_tile(typer: Any, tiles: Any, at: Any, profiles: Any, x: Any, y: Any, lis
 def _bytes(builder: Any, upper: Any, lower: Any) -> Any:
     """Two vectors of integers as 32 bytes, held within 0 and 255."""
     if not has("avx2") or has("avx512f"):
-        held = (
+        first, second = (
             native("smin", INTS)(builder, native("smax", INTS)(builder, x, INTS(None)), INTS([255] * WIDTH))
             for x in (upper, lower)
         )
-        return shuffle(builder, *(builder.trunc(x, _PIECE) for x in held), range(RUN))
+        return shuffle(builder, builder.trunc(first, _PIECE), builder.trunc(second, _PIECE), range(RUN))
 
     def packed(name: str, a: Any, b: Any) -> Any:
         narrow = ir.VectorType(ir.IntType(a.type.element.width // 2), 2 * a.type.count)
