@@ -5,7 +5,7 @@ import pettingzoo
 import pytest
 import torch
 
-from support import IDS, VARIANTS, close, random_actions, row_of
+from support import VARIANTS, close, random_actions, row_of
 from swarmenv import batch, hashing
 from swarmenv.backends.base import Backend
 from swarmenv.backends.cpu import runtime
@@ -49,7 +49,7 @@ def test_rows_equal_single_environments_across_episodes(env_id, options, path, t
 
 
 @pytest.mark.parametrize(("backend", "tolerance"), [(FUSED, 1e-5), (SingleBackend(), 1e-12)])
-@pytest.mark.parametrize("env_id", IDS[::2])
+@pytest.mark.parametrize("env_id", ["Formation-v0", "FormationVaried-v0"])
 @pytest.mark.parametrize(("n_d", "n_a", "rows"), [(1, 1, 1), (6, 6, 700), (33, 3, 17), (2, 300, 16)])
 def test_formation_kernels(backend, tolerance, env_id, n_d, n_a, rows):
     options = Options.create(env_id, n_defenders=n_d, n_attackers=n_a)

@@ -1,13 +1,13 @@
 """Benchmark cases that justify each CPU kernel: it must be twice as fast as the rules as written, on torch."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from swarmenv import batch, solvers
 from swarmenv_audits.bench.timing import Case, Job, Side, largest_difference
 
-# For each kernel: an ID, the batch sizes to try, and the work on a game, its state and its 4x4 matrices.
+# For each kernel: an ID, the batch sizes to try, and the work on a game, its state and a call for its matrices.
 _WORK: dict[str, tuple[str, tuple[int, ...], Callable[[Any, Any, Any], Any]]] = {
     "draw": ("Formation-v0", (4096, 16384), lambda game, state, _: game.scenarios(range(len(state.key)))),
     "varied draw": (
@@ -33,12 +33,12 @@ _WORK: dict[str, tuple[str, tuple[int, ...], Callable[[Any, Any, Any], Any]]] = 
     "MW": (
         "Formation-v0",
         (1024, 8192),
-        lambda game, _, U: solvers.multiplicative_weights(U, 64, fused=_fused(game)),
+        lambda game, _, U: solvers.multiplicative_weights(U(), 64, fused=_fused(game)),
     ),
     "simplex": (
         "FormationVaried-v0",
         (1024, 8192),
-        lambda game, _, U: solvers.exact(U, fused=_fused(game)).value,
+        lambda game, _, U: solvers.exact(U(), fused=_fused(game)).value,
     ),
 }
 _BYTES = ("raster", "gauges", "matchups", "Endurance panel")
@@ -51,7 +51,7 @@ def _fused(game: Any) -> bool:
 def _prepare(env_id: str, work: Callable[..., Any], fused: bool, size: int) -> Job:
     game = batch.open_game(env_id, fused=fused)
     state = game.scenarios(range(size))
-    return partial(work, game, state, game.matrix(state) if game.options.game == "formation" else None), size
+    return partial(work, game, state, cache(partial(game.matrix, state))), size
 
 
 def _difference(ours: Side, theirs: Side) -> float:
