@@ -64,6 +64,10 @@ class Context:
         """The Markov game."""
         return cast(MarkovGame, self._game("Markov-v0", **options))
 
+    def endurance(self, **options: Any) -> Any:
+        """The game of `Endurance-v0`."""
+        return self._game("Endurance-v0", **options)
+
     def chunk(self, row_bytes: int, most: int = 2**16) -> int:
         """How many rows of that size to work on at once. `most` holds in the CPU kernels, which gain no more."""
         in_numba = self.setup.device == "cpu" and self.setup.fused is True

@@ -49,6 +49,8 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 def progress_bar() -> Progress:
     """A progress display with time left, shown only on a terminal."""
     console = Console(stderr=True)
-    console.quiet = not console.is_terminal  # Before Rich 14.3, even a disabled display ends with a blank line.
+    console.quiet = (
+        not console.is_terminal
+    )  # Before Rich 14.3, even a disabled display ends with a blank line.
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)

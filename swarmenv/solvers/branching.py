@@ -60,7 +60,7 @@ def slices(count: int, size: int) -> list[slice]:
 
 def room(x: Array) -> int:
     """How many states to branch from at once: what suits a CPU's cache, or keeps the device of `x` busy."""
-    return 1536 if on_host(x) else 2**16
+    return 1536 if on_host(x) else 2**17
 
 
 def by_state(x: Array) -> Array:

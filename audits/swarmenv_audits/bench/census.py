@@ -33,14 +33,16 @@ class _Pretence(TorchDispatchMode):
     def __init__(self) -> None:
         super().__init__()
         self._shapes: dict[Any, tuple[Any, ...]] = {}
-        self._random = torch.Generator().manual_seed(0)
 
     def __torch_dispatch__(self, function: Any, types: Any, args: Any = (), options: Any = None) -> Any:
         options, first = options or {}, args[0] if args else None
         if not getattr(first, "is_meta", False) or function.is_view:
             return function(*args, **options)
         if function is aten._to_copy.default and options.get("device") == torch.device("cpu"):
-            return torch.rand(first.shape, generator=self._random).to(options.get("dtype", first.dtype))
+            # Rows differ from each other but not from call to call, as scenarios do for a cache of solutions.
+            return torch.rand(first.shape, generator=torch.Generator().manual_seed(0)).to(
+                options.get("dtype", first.dtype)
+            )
         if function is aten.index.Tensor and getattr(args[1][0], "dtype", None) == torch.bool:
             return torch.empty_like(first)  # The most that a mask can select.
         form = function, _form(args), _form(tuple(options.items()))
@@ -96,8 +98,9 @@ class _Counted(Context):
     def total(
         self, stage: str, measure: Callable[[range], Mapping[str, Array]], seeds: range, chunk: int
     ) -> stream.Totals:
+        before = self.count.launches
         totals, rest = stream.run(measure, seeds[:chunk], chunk), seeds[chunk:]
-        if rest:
+        if rest and self.count.launches > before:  # Some stages work on the host alone.
             with self.count.repeated(-(-len(rest) // chunk), len(rest) / len(rest[:chunk])):
                 stream.run(measure, rest[:chunk], chunk)
         return totals

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import Array, one_hot, to_numpy
-from swarmenv.batch import open_game
+from swarmenv.batch import stream
 from swarmenv.evaluation.endurance import induct
 from swarmenv.evaluation.trial import Trial
 from swarmenv.games.endurance import FORMATIONS, MOVES
@@ -64,13 +64,11 @@ class _Lesser(Player):
 
 def tables(context: Context, seeds: range) -> dict[str, Table]:
     """The exploitability of each of POLICIES, and the share of states that need mixing."""
-    setup, chunk = context.setup, context.chunk(_SCENARIO_BYTES)
-    game: Any = open_game(
-        "Endurance-v0", setup.device, fused=setup.fused, sketch=setup.sketch, obs_mode="state"
-    )
+    game, chunk = context.endurance(), context.chunk(_SCENARIO_BYTES)
     rows: list[Row] = []
     for name in POLICIES:
-        totals = context.total(f"Endurance {name}", partial(exploitabilities, game, name), seeds, chunk)
+        measure = partial(exploitabilities, game, name, budget=context.budget)
+        totals = context.total(f"Endurance {name}", measure, seeds, chunk)
         defender, attacker = (with_interval(role, mean_of(totals[role])) for role in AGENTS)
         rows.append({"policy": name, **defender, **attacker})
     mixed = context.total("Endurance mixing", partial(mixing, game), seeds, chunk)
@@ -94,11 +92,13 @@ def tables(context: Context, seeds: range) -> dict[str, Table]:
     }
 
 
-def exploitabilities(game: EnduranceGame, name: str, seeds: range) -> dict[str, np.ndarray]:
+def exploitabilities(
+    game: EnduranceGame, name: str, seeds: range, budget: int = stream.MEMORY_BUDGET
+) -> dict[str, np.ndarray]:
     """Each scenario's, for one of POLICIES in both roles. NashConv is their sum, so one induction gives both."""
     rule = POLICIES[name]
     players = {role: _Lesser(rule, role, game) if rule else Player(name, role, game) for role in AGENTS}
-    scores = induct(Trial(game, players, "defender", seeds, None, False, None, None), seeds)
+    scores = induct(Trial(game, players, "defender", seeds, None, False, None, None, budget), seeds)
     defender = scores["exploitability"]
     return {"defender": defender, "attacker": (scores["nash_conv"] - defender).clip(0)}
 

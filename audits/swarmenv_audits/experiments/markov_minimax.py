@@ -19,7 +19,7 @@ _CHUNK = 256
 
 def tables(context: Context, names: tuple[str, ...]) -> dict[str, Table]:
     """What each policy of `names` secures, and how much is lost by deciding once."""
-    game, seeds = context.markov(), range(max(context.scale.population // 256, 2))
+    game, seeds = context.markov(), range(min(max(context.scale.population // 256, 2), _CHUNK))
     secured = context.total("minimax", partial(_secured, game, Minimax()), seeds, _CHUNK)
     rows = [
         {

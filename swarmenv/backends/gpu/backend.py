@@ -12,7 +12,7 @@ from swarmenv.arrays import Array
 from swarmenv.backends.base import Rollout
 from swarmenv.backends.device import TorchBackend
 from swarmenv.backends.gpu import draws, fields, payoffs, trajectories
-from swarmenv.backends.gpu.admission import Fused, attempt, needs_rules
+from swarmenv.backends.gpu.admission import Fused, admitted, attempt, needs_rules
 from swarmenv.backends.gpu.rowwise import RowKernel
 from swarmenv.backends.gpu.tracing import Traced
 from swarmenv.backends.nested import leaves
@@ -46,12 +46,13 @@ class TritonBackend(TorchBackend):
         self._kept: dict[Hashable, Any] = {}
         self._traces: WeakKeyDictionary[Any, dict[Hashable, RowKernel]] = WeakKeyDictionary()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from swarmenv.backends import (
-            make_backend,  # The process that loads this has to admit the kernels itself.
-        )
+    def __getstate__(self) -> dict[str, Any]:
+        return {"device": self.device, "fused": self.fused}
 
-        return make_backend, (self.device, self.dtype, self.fused)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The process that loads this has to admit the kernels itself."""
+        TritonBackend.__init__(self, **state)
+        admitted(self.device, "games", self.fused)
 
     def attempt(self, kernels: Callable[[], Any], inputs: Any) -> Any:
         """`kernels()`, or None if these inputs have to go through the rules."""
