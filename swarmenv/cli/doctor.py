@@ -32,7 +32,9 @@ def doctor(device: DeviceOption = "auto", as_json: JsonFlag = False) -> None:
     """Check this machine: versions, each device's path, and one device's kernels. Exits 1 on a disagreement."""
     if device not in ("auto", "cpu"):
         require("batch", f"device {device}")
-    place = import_module("swarmenv.backends.device").resolve_device(device) if installed("batch") else "cpu"
+    place: Any = (
+        import_module("swarmenv.backends.device").resolve_device(device) if installed("batch") else "cpu"
+    )
     versions, paths = _versions(), _paths()
     backend = make_backend(place)
     path = _path_name(backend)

@@ -36,7 +36,7 @@ class _Pretence(TorchDispatchMode):
 
     def __torch_dispatch__(self, function: Any, types: Any, args: Any = (), options: Any = None) -> Any:
         options, first = options or {}, args[0] if args else None
-        if not getattr(first, "is_meta", False) or function.is_view:
+        if not (isinstance(first, torch.Tensor) and first.is_meta) or function.is_view:
             return function(*args, **options)
         if function is aten._to_copy.default and options.get("device") == torch.device("cpu"):
             # Rows differ from each other but not from call to call, as scenarios do for a cache of solutions.

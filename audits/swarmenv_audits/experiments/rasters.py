@@ -131,7 +131,7 @@ class Reader:
         return self._as_written(sample) if out is None else (out[:, :3], out[:, 3:5], *out[:, 5:].T)
 
     @cached_property
-    def _tiles(self) -> tuple[np.ndarray, np.ndarray]:
+    def _tiles(self) -> tuple[Array, Array]:
         fixed = kernels.tiled(np.stack([self.asset, *self.templates.reshape(-1, *self.asset.shape)]))
         return fixed, fixed[:, 0].any(-1)
 

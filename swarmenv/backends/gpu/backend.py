@@ -118,7 +118,8 @@ class TritonBackend(TorchBackend):
 
     @_or_rules
     def peak(self, terms: hotspot.Sources, side: int = hotspot.GRID) -> hotspot.Hotspot:
-        xy, score = fields.peaks(*self._reals(terms.xy, terms.weight[:, None]), self.scales(terms), side)
+        points, weights = self._reals(terms.xy, terms.weight[:, None])
+        xy, score = fields.peaks(points, weights, self.scales(terms), side)
         return hotspot.Hotspot(xy[:, 0], score[:, 0])
 
     @_or_rules
@@ -156,15 +157,15 @@ class TritonBackend(TorchBackend):
         return self._keep(("scales", terms.scale), lambda: self.floats(terms.scale))
 
     def _step(self, *step: Array, twin: bool) -> Any:
-        return trajectories.step(
-            *self._reals(*step[:4]), self.integers(step[4]), self.integers(step[5]), twin
-        )  # type: ignore[call-arg]
+        state, edge, policies, modes = self._reals(*step[:4])
+        policy, mode = map(self.integers, step[4:])
+        return trajectories.step(state, edge, policies, modes, policy, mode, twin)
 
     def _joined(self, groups: Sequence[Array]) -> tuple[Array, Array]:
-        bounds = tuple(accumulate((group.shape[1] for group in groups), initial=0))
-        return torch.cat(self._reals(*groups), 1), self._keep(
-            ("bounds", bounds), lambda: self.integers(bounds)
-        )
+        """All the points, and where each group starts."""
+        starts = tuple(accumulate((group.shape[1] for group in groups), initial=0))
+        bounds = self._keep(("bounds", starts), lambda: self.integers(starts))
+        return torch.cat(self._reals(*groups), 1), bounds
 
     def _reals(self, *arrays: Array | None) -> list[Any]:
         return [None if x is None else self.floats(x) for x in arrays]

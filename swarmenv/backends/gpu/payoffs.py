@@ -53,7 +53,7 @@ def outcome(
 
 def matrix(*placed: Tensor, efforts: int = 1) -> Tensor:
     """`formation.payoff_matrix`, or with two `efforts` that of Endurance."""
-    return _run(*placed, None, None, efforts=efforts)  # type: ignore[call-arg]
+    return _run(*placed, None, None, efforts=efforts)
 
 
 def _run(

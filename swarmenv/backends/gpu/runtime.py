@@ -115,7 +115,7 @@ def load_columns(pointer, mask, COUNT: tl.constexpr):
     """A tuple of the COUNT entries that start at each pointer."""
     values = ()
     for k in tl.static_range(COUNT):
-        values = values + (tl.load(pointer + k, mask, 0),)  # noqa: RUF005
+        values = values + (tl.load(pointer + k, mask, 0),)  # type: ignore[assignment]  # noqa: RUF005
     return values
 
 

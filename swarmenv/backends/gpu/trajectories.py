@@ -69,7 +69,7 @@ def _chosen(table, index, options, live, WIDTH: tl.constexpr):
     inside = live & (index >= 0) & (index < options)
     values = ()
     for k in tl.static_range(WIDTH):
-        values = values + (tl.load(table + index * WIDTH + k, inside, float("nan")),)  # noqa: RUF005
+        values = values + (tl.load(table + index * WIDTH + k, inside, float("nan")),)  # type: ignore[assignment]  # noqa: RUF005
     return values
 
 

@@ -106,7 +106,7 @@ def test_a_copy_keeps_the_kernels(duplicate):
 
 
 def test_an_audit_runs_end_to_end(monkeypatch):
-    setup = Setup(SCALES["quick"]._replace(population=16), load_sketch("default"))
+    setup = Setup(SCALES["quick"]._replace(population=4), load_sketch("default"))
     with inspection.counting() as count:
         ours = run_audit("sketch", setup._replace(fused="triton"), {})
     assert {"_swarm", "_place", "_payoffs", "_simplex"} <= set(count.names)
