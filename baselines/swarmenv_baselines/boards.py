@@ -13,14 +13,18 @@ import swarmenv
 from swarmenv import policies
 from swarmenv.batch import open_game
 from swarmenv.evaluation import Estimate, Evaluation
+from swarmenv.policies.scripted import baseline
 from swarmenv.scenarios import Game
-from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
-from swarmenv_audits.experiments.headroom import blind_defender
+from swarmenv.scenarios.catalog import ENVIRONMENTS
+from swarmenv.scenarios.options import AGENTS, Options
+from swarmenv_audits.experiments.floors import blind_defender, floor
 from swarmenv_baselines import checkpoint, pretrained, seeds
+from swarmenv_baselines.games import scoring
 
 SCORES = ("value", "security", "exploitability")
 BLIND = "best-blind"
-_FIXED = ("preset", "sketch", "n_defenders", "n_attackers", "max_cycles")
+FLOOR_SCENARIOS = 128
+_FIXED = ("preset", "n_defenders", "n_attackers", "max_cycles")
 
 
 class Board(NamedTuple):
@@ -29,33 +33,47 @@ class Board(NamedTuple):
     env_id: str
     role: str
     defender_action: Any = "formation"
+    sketch: str = "default"
 
-    def game(self) -> Game:
-        """The board's game, with default options."""
-        return open_game(self.env_id, defender_action=self.defender_action)
+    @property
+    def title(self) -> str:
+        """The game and the role, and whatever else sets the board apart."""
+        screen = ", continuous screen" * (self.defender_action == "screen")
+        return f"{self.env_id}, {self.role}{screen}" + f", sketch {self.sketch}" * (self.sketch != "default")
 
-    def evaluate(self, policy: Any, scenarios: range) -> Evaluation:
+    def game(self, **view: Any) -> Game:
+        """The board's game."""
+        return open_game(self.env_id, defender_action=self.defender_action, sketch=self.sketch, **view)
+
+    def evaluate(self, policy: Any, scenarios: range, solved: int | None = None) -> Evaluation:
         """Score a policy. It chooses how it observes the game, and nothing else about it."""
-        defaults = Options.create(self.env_id)
+        defaults, sample = Options.create(self.env_id), scoring(self.env_id).test
         return swarmenv.evaluate(
             self.env_id,
             policy,
             role=self.role,
-            episodes=len(scenarios),
+            episodes=len(scenarios[: sample.played]),
             seed=scenarios.start,
             search=True,
+            solved=sample.solved if solved is None else solved,
             defender_action=self.defender_action,
+            sketch=self.sketch,
             **{name: getattr(defaults, name) for name in _FIXED},
         )
 
 
 BOARDS = [
-    Board(env_id, role, action)
-    for env_id, (game, _) in ENV_IDS.items()
+    Board(env_id, role, action, sketch)
+    for env_id, (game, preset) in ENVIRONMENTS.items()
+    for sketch in scoring(env_id).sketches
     for role in AGENTS
-    for action in ("formation", "screen")
-    if action == "formation" or (game, role) == ("formation", "defender")
+    for action in game.presets[preset].defender_actions[: None if role == "defender" else 1]
 ]
+
+
+def board_of(scored: dict[str, Any]) -> Board:
+    """The board that an entry of leaderboard.json stands for."""
+    return Board(**{name: scored[name] for name in Board._fields})
 
 
 @dataclass(frozen=True)
@@ -69,15 +87,17 @@ class Entry:
 
 
 def baselines(board: Board, scenarios: range, runs: Path) -> Iterator[Entry]:
-    """The scripted baselines, the best scenario-blind mix, and the learned policies in `runs`."""
+    """The quick scripted baselines, the best scenario-blind mix, and the learned policies in `runs`."""
     game = board.game()
     for name in policies.baseline_names(game, board.role):
-        yield Entry(name, "constant" if name in game.moves[board.role] else "scripted", [name])
-    if game.options.game == "formation" and not game.continuous(board.role):
+        if not getattr(baseline(name, game, board.role), "slow", False):
+            yield Entry(name, "constant" if name in game.moves[board.role] else "scripted", [name])
+    if scoring(board.env_id).one_shot and not game.continuous(board.role):
         yield Entry(BLIND, "scripted", [_blind(game, board.role, scenarios)])
     for name, paths in pretrained.catalogue(runs).items():
         first = checkpoint.load(next(iter(paths.values())), name)
-        if Board(first.env_id, first.role, first.env_options.get("defender_action", "formation")) == board:
+        action = first.env_options.get("defender_action", "formation")
+        if Board(first.env_id, first.role, action, board.sketch) == board:
             yield Entry(name, "learned", [checkpoint.load(paths[seed], name) for seed in sorted(paths)])
 
 
@@ -86,6 +106,16 @@ def _blind(game: Game, role: str, scenarios: range) -> Callable[[Any], np.ndarra
     matrices = game.matrix(game.scenarios(scenarios))
     mix = blind_defender(matrices if role == "defender" else 1.0 - matrices.mT).clip(0)
     return lambda observations: np.tile(mix, (len(observations), 1))
+
+
+def floors(board: Board, scenarios: range) -> dict[str, Any]:
+    """The least exploitability that each observation mode allows, on a few first scenarios, where that applies."""
+    game, first = board.game(), scenarios[: min(len(scenarios) // 16 + 1, FLOOR_SCENARIOS)]
+    if not (scoring(board.env_id).one_shot and game.varied) or game.continuous(board.role):
+        return {}
+    modes = [mode for mode in game.presets[game.options.preset].obs_modes if mode != "both"]
+    found = {mode: floor(board.game(obs_mode=mode), first, board.role) for mode in modes}
+    return {"floors": _rounded(found), "floor_episodes": len(first)}
 
 
 def entrants(names: Sequence[str], boards: Sequence[Board], role: str | None) -> dict[Board, list[Entry]]:
@@ -97,15 +127,13 @@ def entrants(names: Sequence[str], boards: Sequence[Board], role: str | None) ->
         tried = [board for board in boards if board.role == side]
         for board in tried:
             try:
-                board.evaluate(policy, seeds.VALIDATION[:5])
+                board.evaluate(policy, seeds.VALIDATION[:5], solved=0)
             except Exception as error:  # Code written for one game may fail in any way in another.
                 refusals[board] = str(error) if isinstance(error, ValueError) else repr(error)
             else:
                 found[board].append(Entry(name, "yours", [policy]))
         if len(refusals) == len(tried):
-            reasons = [
-                f"in {b.env_id}, {why}" for b, why in refusals.items() if b.defender_action != "screen"
-            ]
+            reasons = [f"in {b.env_id}, {why}" for b, why in refusals.items() if b == Board(b.env_id, side)]
             detail = "; ".join(reasons[:1] if isinstance(policy, str) else reasons) or f"it plays the {side}"
             raise ValueError(f"{name} fits none of the chosen boards: {detail}")
     return found
@@ -115,6 +143,7 @@ def score(board: Board, entry: Entry, scenarios: range) -> dict[str, Any]:
     """The entry's row, as plain JSON values."""
     results = [board.evaluate(policy, scenarios) for policy in entry.policies]
     row: dict[str, Any] = {"policy": entry.name, "kind": entry.kind, "sees_matrix": results[0].sees_matrix}
+    row |= {name: getattr(results[0], name) for name in ("episodes", "solved", "method")}
     for name in SCORES:
         estimates = [getattr(result, name) for result in results]
         row[name] = None if estimates[0] is None else _rounded(pooled(estimates)._asdict())

@@ -12,9 +12,9 @@ from swarmenv.batch import make_backend
 from swarmenv.checks import check_choice
 from swarmenv.files import atomic_write
 from swarmenv.scenarios import Game, make_game
+from swarmenv.scenarios.catalog import ENVIRONMENTS
 from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
-from swarmenv_baselines import stored
-from swarmenv_baselines.networks import Network, make_encoder
+from swarmenv_baselines import architectures, stored
 
 _FIELDS = {
     "env_id": str,
@@ -26,17 +26,20 @@ _FIELDS = {
     "weights_sha256": str,
     "training": dict,
 }
-_OPTIONS = ("obs_mode", "resolution", "bandwidth", "n_defenders", "n_attackers", "defender_action")
+_OPTIONS = ("obs_mode", "resolution", "bandwidth", "n_defenders", "n_attackers", "defender_action", "clock")
 
 
 class Policy:
     """A loaded checkpoint. Call it with a batch of observations; `network` is the torch module."""
 
-    def __init__(self, name: str, description: dict[str, Any], network: Network) -> None:
+    def __init__(self, name: str, description: dict[str, Any], network: torch.nn.Module) -> None:
         self.name, self.description, self.network = name, description, network
         self.env_id: str = description["env_id"]
         self.role: str = description["role"]
         self.env_options: dict[str, Any] = description["env_options"]
+        game, preset = ENVIRONMENTS[self.env_id]
+        if game.presets[preset].clock:  # One that learned without the clock must not be shown it.
+            self.env_options = {"clock": False, **self.env_options}
         self.observation_shape = tuple(description["observation_shape"])
 
     def __call__(self, observations: Any) -> np.ndarray:
@@ -50,7 +53,7 @@ class Policy:
                 f"not an array of shape {tuple(batch.shape)}"
             )
         with torch.no_grad():
-            return self.network(batch.to(self.network.encoder.mean.device)).cpu().numpy()
+            return self.network(batch.to(next(self.network.parameters()).device)).cpu().numpy()
 
     def check(self, options: Options, role: str) -> None:
         """Refuse a game that the policy was not made for. Pixels suit any swarm size."""
@@ -71,10 +74,10 @@ class Policy:
                 raise ValueError(f"{self.name} was made for {name}={value!r}, not {getattr(options, name)!r}")
 
 
-def save(path: Path, network: Network, game: Game, role: str, fields: dict[str, Any]) -> None:
+def save(path: Path, network: torch.nn.Module, game: Game, role: str, fields: dict[str, Any]) -> None:
     """Write a policy. `fields` has its encoder, width and training record."""
     unused = ["resolution", "bandwidth"] * (game.options.obs_mode == "state")
-    unused += ["defender_action"] * (role == "attacker")
+    unused += ["defender_action"] * (role == "attacker") + ["clock"] * (not game.options.clock)
     weights = safetensors.torch.save({name: x.cpu() for name, x in network.state_dict().items()})
     with atomic_write(path.with_suffix(".safetensors")) as file:
         file.write(weights)
@@ -107,7 +110,7 @@ def load(path: Path, name: str) -> Policy:
     return Policy(name, description, network.eval())
 
 
-def _blank(description: dict[str, Any]) -> Network:
+def _blank(description: dict[str, Any]) -> torch.nn.Module:
     """The described network, without weights. Making it takes no memory and no random numbers."""
     for field, kind in _FIELDS.items():
         if not isinstance(description.get(field), kind):
@@ -124,11 +127,9 @@ def _blank(description: dict[str, Any]) -> Network:
             f"it takes observations of shape {tuple(description['observation_shape'])}, "
             f"and {env_id} with its options gives {shape}"
         )
-    continuous = game.continuous(role)
+    architecture = architectures.check(description["encoder"], description["width"], game)
     with torch.device("meta"):
-        encoder = make_encoder(description["encoder"], description["width"], game)
-        head = torch.nn.Linear(encoder.features_dim, 2 if continuous else len(game.moves[role]))
-    return Network(encoder, head, continuous)
+        return architecture.make(game, role, description["width"])
 
 
 def _game(options: Options) -> Game:

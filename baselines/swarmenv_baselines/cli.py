@@ -41,7 +41,7 @@ def train(
     device: DeviceOption = "cpu",
     as_json: JsonFlag = False,
 ) -> None:
-    """Train baselines: PPO, self-play or exploitability descent. Writes policies and learning curves."""
+    """Train baselines: PPO, self-play, descent, MMD or Nash-DQN. Writes policies and learning curves."""
     if not recipes:
         return _list_recipes(as_json)
     given = {
@@ -88,7 +88,7 @@ def train(
 
 def _changed(name: str, steps: int | None, opponent: str | None, options: dict[str, Any]) -> Recipe:
     recipe = RECIPES[name]
-    if opponent is not None and recipe.method != "ppo":
+    if opponent is not None and len(recipe.roles) > 1:
         raise ValueError(f"{name} trains both sides, so it takes no --opponent; the ppo recipes do")
     return replace(
         recipe,
@@ -105,7 +105,7 @@ def _follow(run: "Run", name: str) -> None:
         task = bar.add_task(label, total=run.total, completed=run.updates)
 
         def report() -> None:
-            score = curves.aim(run.recipe.method, run.curve)
+            score = curves.shown(run.recipe.aim, run.curve)
             text = f"{label}: {run.steps:,} steps, {score} {run.latest[0][score]:.4f}"
             bar.update(task, description=text)
             if bar.disable:
@@ -118,7 +118,7 @@ def _follow(run: "Run", name: str) -> None:
             raise
     if installed("audit"):
         by_role = {role: [p for p in run.curve if p["role"] == role] for role in run.recipe.roles}
-        score = curves.aim(run.recipe.method, run.curve)
+        score = curves.shown(run.recipe.aim, run.curve)
         panels = {f"{name}, {role}": (score, {f"seed {run.seed}": curve}) for role, curve in by_role.items()}
         curves.draw(run.folder / "curve.png", panels)
 
@@ -145,7 +145,7 @@ def _score(value: float | None) -> str:
 
 
 def leaderboard(
-    envs: Annotated[list[str] | None, typer.Argument(help="Environment IDs. Default: all four.")] = None,
+    envs: Annotated[list[str] | None, typer.Argument(help="Environment IDs. Default: all.")] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(

@@ -60,6 +60,6 @@ def draw(path: Path, panels: Mapping[str, tuple[str, Mapping[str, Curve]]]) -> N
         figure.savefig(file, format="png", dpi=90, metadata={"Software": None})
 
 
-def aim(method: str, curve: Curve) -> str:
-    """The score that a method tries to improve."""
-    return "exploitability" if method != "ppo" and curve[0]["exploitability"] is not None else "value"
+def shown(aim: str, curve: Curve) -> str:
+    """The score to draw: `aim`, or the value if the curve lacks that."""
+    return aim if all(point[aim] is not None for point in curve) else "value"

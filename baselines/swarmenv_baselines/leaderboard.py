@@ -12,7 +12,9 @@ from swarmenv_baselines.recipes import RECIPES
 
 NOTES = (
     "Scores are the role's own, with 95% intervals; a learned row's include the spread between training seeds. "
-    "* sees the payoff matrix. In the Markov games, the worst case is an upper bound found by search."
+    "* sees the payoff matrix. Each title gives the scenarios that were played, and how many of the first were "
+    "solved for their exploitability, exactly or by a fit. In the Markov games, the worst case of the others is an "
+    "upper bound found by search."
 )
 
 
@@ -51,15 +53,16 @@ def run(
         for entry in entries[board]:
             rows.append(boards.score(board, entry, scenarios))
             progress(done := done + 1, total)
-        scored.append(board._asdict() | {"rows": sorted(rows, key=lambda row: -row["value"]["mean"])})
+        rows.sort(key=lambda row: -row["value"]["mean"])
+        scored.append(board._asdict() | boards.floors(board, scenarios) | {"rows": rows})
     result = {"first_seed": scenarios.start, "episodes": len(scenarios), "opponent": "uniform"}
     return stored.header("leaderboard") | result | {"targets": targets.judge(scored), "boards": scored}
 
 
 def tables(result: dict[str, Any]) -> Iterator[Table]:
-    """The boards, then the targets."""
+    """The boards, each with its floors, then the targets."""
     for board in result["boards"]:
-        scores = [name for name in boards.SCORES if board["rows"][0][name]]
+        scores = [name for name in boards.SCORES if any(row[name] for row in board["rows"])]
         header = [
             "policy",
             "kind",
@@ -76,8 +79,12 @@ def tables(result: dict[str, Any]) -> Iterator[Table]:
             ]
             for row in board["rows"]
         ]
-        screen = ", continuous screen" * (board["defender_action"] == "screen")
-        yield Table(f"{board['env_id']}, {board['role']}{screen}", header, rows)
+        title = boards.board_of(board).title
+        yield Table(title + _sample(board["rows"]), header, rows)
+        if "floors" in board:
+            rows = [[mode, f"{floor:.4f}"] for mode, floor in board["floors"].items()]
+            title += f": the least exploitability that a view allows ({board['floor_episodes']:,} scenarios)"
+            yield Table(title, ["obs_mode", "floor"], rows)
     if result["targets"]:
         rows = [
             [
@@ -96,7 +103,7 @@ def tables(result: dict[str, Any]) -> Iterator[Table]:
 def summary(result: dict[str, Any]) -> str:
     """What was scored, and how to read it."""
     first, count = result["first_seed"], result["episodes"]
-    return f"Test seeds {first:,} to {first + count - 1:,}, against the uniform opponent. {NOTES}"
+    return f"Test seeds {first:,} to {first + count - 1:,} at most, against the uniform opponent. {NOTES}"
 
 
 def write(result: dict[str, Any], folder: Path, runs: Path) -> None:
@@ -115,13 +122,20 @@ def write(result: dict[str, Any], folder: Path, runs: Path) -> None:
         found = {f"seed {seed}": curves.read(p.with_name("curve.csv"), p.stem) for seed, p in paths.items()}
         recipe = RECIPES.get(name.removesuffix("-attacker"))
         if name in learned and all(found.values()):
-            panels[name] = curves.aim(recipe.method if recipe else "ppo", next(iter(found.values()))), found
+            panels[name] = curves.shown(recipe.aim if recipe else "value", next(iter(found.values()))), found
     if panels:
         curves.draw(folder / "curves.png", panels)
 
 
-def _cell(estimate: dict[str, float]) -> str:
-    return f"{estimate['mean']:.4f} ± {estimate['high'] - estimate['mean']:.4f}"
+def _sample(rows: list[dict[str, Any]]) -> str:
+    """How a board was scored."""
+    row = next((row for row in rows if row["exploitability"]), rows[0])
+    solved = f"; exploitability {row['method']}, on {row['solved']:,}" if row["exploitability"] else ""
+    return f" ({row['episodes']:,} scenarios{solved})"
+
+
+def _cell(estimate: dict[str, float] | None) -> str:
+    return "-" if estimate is None else f"{estimate['mean']:.4f} ± {estimate['high'] - estimate['mean']:.4f}"
 
 
 def _cost(row: dict[str, Any]) -> list[str]:

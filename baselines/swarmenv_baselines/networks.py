@@ -7,7 +7,6 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from swarmenv.checks import check_choice, check_int
 from swarmenv.games.markov_view import GAUGES
 from swarmenv.scenarios import Game
 
@@ -135,25 +134,33 @@ class Rows(Encoder):
 
 def make_encoder(kind: str, width: int, game: Game) -> Encoder:
     """The encoder "flat", "pairs" or "rows" for a game's observations."""
-    options, shape = game.options, game.observation_space().shape
-    if shape is None:
-        raise ValueError('the networks take a single array, which obs_mode "both" does not give')
-    kinds = ["flat"]
-    kinds += ["pairs"] * (options.game == "formation" and options.obs_mode != "raster")
-    kinds += ["rows"] * (options.game == "markov" and game.varied)
-    check_int("width", width, 1, 4096)
-    if check_choice("encoder", kind, kinds) == "pairs":
+    options, shape = game.options, game.observation_space().shape or ()
+    if kind == "pairs":
         return Pairs(shape, width, (options.n_defenders, options.n_attackers))
-    return Flat(shape, width) if kind == "flat" else Rows(shape, width)
+    return {"flat": Flat, "rows": Rows}[kind](shape, width)
 
 
 class Network(nn.Module):
     """A policy: observations to action probabilities or, if `continuous`, to screen actions."""
 
-    def __init__(self, encoder: Encoder, head: nn.Module, continuous: bool = False) -> None:
+    def __init__(self, encoder: nn.Module, head: nn.Module, continuous: bool = False) -> None:
         super().__init__()
         self.encoder, self.head, self.continuous = encoder, head, continuous
 
     def forward(self, observation: Tensor) -> Tensor:
         output = self.head(self.encoder(observation))
         return output.clamp(-1.0, 1.0) if self.continuous else output.softmax(-1)
+
+
+def encoded(kind: str, game: Game, role: str, width: int) -> Network:
+    """An untrained policy on one of the encoders."""
+    encoder, continuous = make_encoder(kind, width, game), game.continuous(role)
+    return Network(
+        encoder, nn.Linear(encoder.features_dim, 2 if continuous else len(game.moves[role])), continuous
+    )
+
+
+def stock(game: Game, role: str, width: int) -> Network:
+    """An untrained policy in the shape of Stable-Baselines3's `MlpPolicy`, for states."""
+    body = nn.Sequential(nn.Linear(game.sizes[0], width), nn.Tanh(), nn.Linear(width, width), nn.Tanh())
+    return Network(body, nn.Linear(width, len(game.moves[role])))

@@ -13,7 +13,7 @@ class Recipe:
 
     env_id: str
     method: str
-    """One of "ppo" against `opponent`, "self-play" (PPO on both sides), or "descent" of exact exploitability."""
+    """One of "ppo" and "stock-ppo" against `opponent`, "self-play" (PPO), "descent", "mmd" and "nash-dqn"."""
     steps: int
     """Rounds played by each learning side. For "descent", scenarios seen."""
     options: dict[str, Any] = field(default_factory=dict)
@@ -37,6 +37,11 @@ class Recipe:
         """The steps in one update."""
         return self.envs * self.rollout
 
+    @property
+    def aim(self) -> str:
+        """The score that training improves: against a fixed opponent, the value."""
+        return "value" if len(self.roles) == 1 else "exploitability"
+
 
 _STATE = {"obs_mode": "state"}
 _SCREEN = {"obs_mode": "state", "defender_action": "screen"}
@@ -49,6 +54,7 @@ _formation_varied = partial(Recipe, "FormationVaried-v0", encoder="pairs", entro
 _markov_varied = partial(
     Recipe, "MarkovVaried-v0", encoder="rows", envs=256, rollout=24, batch=768, learning_rate=0.01
 )
+_endurance = partial(Recipe, "Endurance-v0", roles=AGENTS, width=64, rollout=24, batch=1536, epochs=1)
 
 RECIPES = {
     "ppo-formation-state": _formation("ppo", 150_000, _STATE),
@@ -66,5 +72,22 @@ RECIPES = {
     "selfplay-markov-varied": _markov_varied("self-play", 1_000_000, _STATE, AGENTS, entropy=0.01),
     "descent-formation-varied": _formation_varied(
         "descent", 1_500_000, {"obs_mode": "options"}, AGENTS, width=48, envs=256, stage=48, entropy=0.005
+    ),
+    "mmd-endurance": _endurance("mmd", 12_000_000, _OPTIONS, encoder="mmd", stage=32, entropy=0.1),
+    "nash-dqn-endurance": _endurance("nash-dqn", 4_000_000, _STATE, encoder="nash-dqn", stage=16),
+    # All but the number of environments are Stable-Baselines3's defaults, listed here for the record.
+    "stock-ppo-endurance": Recipe(
+        "Endurance-v0",
+        "stock-ppo",
+        98_304,
+        _STATE,
+        encoder="stock",
+        width=64,
+        envs=8,
+        rollout=2048,
+        stage=3,
+        learning_rate=3e-4,
+        batch=64,
+        epochs=10,
     ),
 }

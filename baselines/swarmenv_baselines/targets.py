@@ -1,44 +1,79 @@
 """What the learned baselines are meant to reach, judged from a leaderboard's rows."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-from swarmenv.scenarios.options import ENV_IDS
-from swarmenv_baselines.boards import BLIND
-from swarmenv_baselines.recipes import RECIPES
+from swarmenv.scenarios.options import AGENTS
+from swarmenv_baselines.boards import BLIND, Board, board_of
 
-TOLERANCE = 0.005
+
+class Target(NamedTuple):
+    """The recipes' score must beat `share` of a rival's, give or take `slack`."""
+
+    text: str
+    recipes: tuple[str, ...]
+    score: str
+    rival: str
+    """A policy's name, or a kind of policy, for the one of that kind with the best value."""
+    share: float = 1.0
+    slack: float = 0.0
+    roles: tuple[str, ...] = ("defender",)
+
+
+def _ppo(*games: str) -> tuple[str, ...]:
+    return tuple(f"ppo-{game}-{view}" for game in games for view in ("state", "pixels"))
+
+
+TARGETS = (
+    Target(
+        "value within 0.005 of the best constant's",
+        _ppo("formation", "markov"),
+        "value",
+        "constant",
+        slack=0.005,
+    ),
+    Target("value above the best constant's", _ppo("formation-varied", "markov-varied"), "value", "constant"),
+    Target(
+        f"from pixels, at most half of {BLIND}'s exploitability",
+        ("selfplay-formation-varied", "descent-formation-varied"),
+        "exploitability",
+        BLIND,
+        share=0.5,
+    ),
+    Target(
+        "from pixels, under half of uniform's exploitability",
+        ("mmd-endurance",),
+        "exploitability",
+        "uniform",
+        share=0.5,
+    ),
+    Target(
+        "exploitability below myopic's",
+        ("mmd-endurance", "nash-dqn-endurance"),
+        "exploitability",
+        "myopic",
+        roles=AGENTS,
+    ),
+)
 
 
 def judge(boards: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """One verdict for each learned defender that has a target, taken from the unfavourable end of each interval."""
+    """A verdict for each target of each learned row, taken from the unfavourable end of each interval."""
     return [
         dict(zip(("target", "env_id", "policy", "measured", "bar", "met"), verdict, strict=True))
         for board in boards
-        if (board["role"], board["defender_action"]) == ("defender", "formation")
-        for verdict in _verdicts(board["env_id"], board["rows"])
+        if board_of(board) == Board(board["env_id"], board["role"])
+        for row in board["rows"]
+        if row["kind"] == "learned"
+        for verdict in _verdicts(board, row)
     ]
 
 
-def _verdicts(env_id: str, rows: list[dict[str, Any]]) -> Iterator[tuple[Any, ...]]:
-    constant = max(
-        (row["value"] for row in rows if row["kind"] == "constant"), key=lambda value: value["mean"]
-    )
-    for row in rows:
-        if row["kind"] != "learned" or (recipe := RECIPES.get(row["policy"])) is None:
-            continue
-        if recipe.method == "ppo" and ENV_IDS[env_id][1] == "varied":
-            target, measured, bar = "value above the best constant's", row["value"]["low"], constant["high"]
-            met = measured > bar
-        elif recipe.method == "ppo":
-            target = f"value within {TOLERANCE} of the best constant's"
-            measured, bar = row["value"]["low"], constant["high"] - TOLERANCE
-            met = measured >= bar
-        elif env_id == "FormationVaried-v0" and row["obs_mode"] != "state":
-            blind = next(other for other in rows if other["policy"] == BLIND)
-            target = f"from pixels, at most half of {BLIND}'s exploitability"
-            measured, bar = row["exploitability"]["high"], blind["exploitability"]["low"] / 2
-            met = measured <= bar
-        else:
-            continue
-        yield target, env_id, row["policy"], measured, round(bar, 6), met
+def _verdicts(board: dict[str, Any], row: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+    for text, recipes, score, rival, share, slack, roles in TARGETS:
+        rivals = [other for other in board["rows"] if rival in (other["policy"], other["kind"])]
+        if rivals and board["role"] in roles and row["policy"].removesuffix("-attacker") in recipes:
+            best = max(rivals, key=lambda other: other["value"]["mean"])
+            sign, worse, better = (1, "low", "high") if score == "value" else (-1, "high", "low")
+            measured, bar = row[score][worse], share * best[score][better] - sign * slack
+            yield text, board["env_id"], row["policy"], measured, round(bar, 6), sign * (measured - bar) > 0

@@ -19,14 +19,26 @@ from stable_baselines3.common.utils import set_random_seed
 
 import swarmenv
 from swarmenv.backends.device import resolve_device
+from swarmenv.batch import open_game
 from swarmenv.checks import check_int
 from swarmenv.files import atomic_write
-from swarmenv_baselines import checkpoint, curves, seeds, stored
+from swarmenv_baselines import architectures, checkpoint, curves, games, learner, seeds, stored
 from swarmenv_baselines.descent import DescentLearner
+from swarmenv_baselines.mmd import MmdLearner
+from swarmenv_baselines.nash_dqn import NashDqnLearner
 from swarmenv_baselines.ppo import PpoLearner
 from swarmenv_baselines.recipes import Recipe
+from swarmenv_baselines.stock_ppo import StockLearner
 
 STATE_FILE = "resume.safetensors"
+LEARNERS: dict[str, Callable[[Recipe, range, str], learner.Learner]] = {
+    "ppo": PpoLearner,
+    "self-play": PpoLearner,
+    "stock-ppo": StockLearner,
+    "descent": DescentLearner,
+    "mmd": MmdLearner,
+    "nash-dqn": NashDqnLearner,
+}
 
 
 class Run:
@@ -48,8 +60,9 @@ class Run:
         self.stage = self.updates = 0
         self.curve: list[dict[str, Any]] = []
         self._clock = time.process_time()
-        method = DescentLearner if recipe.method == "descent" else PpoLearner
-        self.learner = method(recipe, self._seed_stage(), str(resolve_device(device)))
+        self.game = open_game(recipe.env_id, **recipe.options)
+        architectures.check(recipe.encoder, recipe.width, self.game)
+        self.learner = LEARNERS[recipe.method](recipe, self._seed_stage(), str(resolve_device(device)))
         if resuming:
             self._restore(folder / STATE_FILE)
 
@@ -74,8 +87,7 @@ class Run:
             self.stage += 1
             self.learner.begin(self._seed_stage())
             for _ in range(min(self.recipe.stage, self.total - self.updates)):
-                self.learner.learning_rate = self.recipe.learning_rate * (1 - self.updates / self.total)
-                self.learner.update()
+                self.learner.update(self.recipe.learning_rate * (1 - self.updates / self.total))
                 self.updates += 1
                 on_update()
             self._validate()
@@ -88,7 +100,8 @@ class Run:
         return scenarios
 
     def _validate(self) -> None:
-        recipe, scenarios = self.recipe, seeds.VALIDATION
+        recipe, sample = self.recipe, games.scoring(self.recipe.env_id).validation
+        scenarios = seeds.VALIDATION[: sample.played]
         for role, network in self.learner.networks.items():
             result = swarmenv.evaluate(
                 recipe.env_id,
@@ -97,6 +110,7 @@ class Run:
                 role=role,
                 episodes=len(scenarios),
                 seed=scenarios.start,
+                solved=sample.solved,
                 **recipe.options,
             )
             point = {
@@ -120,7 +134,7 @@ class Run:
         progress = {"settings": settings, "stage": self.stage, "updates": self.updates, "curve": self.curve}
         metadata = {"run": json.dumps(stored.header("run") | progress)}
         with atomic_write(self.folder / STATE_FILE) as file:
-            file.write(safetensors.torch.save(self.learner.tensors(), metadata))
+            file.write(safetensors.torch.save(learner.tensors(self.learner), metadata))
         record = {
             "settings": settings,
             "steps": self.steps,
@@ -130,7 +144,7 @@ class Run:
         }
         fields = {"encoder": recipe.encoder, "width": recipe.width, "training": record}
         for role, network in self.learner.networks.items():
-            checkpoint.save(self.folder / f"{role}.json", network, self.learner.game, role, fields)
+            checkpoint.save(self.folder / f"{role}.json", network, self.game, role, fields)
         curves.write(self.folder / "curve.csv", self.curve)
 
     def _restore(self, path: Path) -> None:
@@ -139,7 +153,7 @@ class Run:
         try:
             changed = {k: v for k, v in self._settings().items() if progress["settings"][k] != v}
             if not changed:
-                self.learner.restore(tensors)
+                learner.restore(self.learner, tensors)
                 self.stage, self.updates = int(progress["stage"]), int(progress["updates"])
                 self.curve = progress["curve"]
                 self._clock -= self.curve[-1]["cpu_seconds"]

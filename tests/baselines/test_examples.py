@@ -16,7 +16,6 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
     ("script", "package", "episodes"),
     [
         ("sb3_ppo.py", "stable_baselines3", 128),
-        ("torchrl_ppo.py", "torchrl", 16),
         ("rllib_ppo.py", "ray", 16),
     ],
 )

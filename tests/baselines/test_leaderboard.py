@@ -11,7 +11,7 @@ import pytest
 import swarmenv
 from swarmenv.batch import open_game
 from swarmenv.evaluation import Estimate
-from swarmenv_baselines import boards, pretrained, seeds, targets
+from swarmenv_baselines import boards, games, pretrained, seeds, targets
 
 RESULTS = Path(__file__).parents[2] / "baselines/results"
 MINE = """
@@ -63,19 +63,51 @@ def test_one_flag_adds_a_policy_to_the_boards_that_it_fits(cli, mine):
     assert best - 1e-5 <= rows["best-blind"]["security"]["mean"] <= best + 1e-3
     assert len(set(rows["descent-formation-varied"]["exploitability"]["by_seed"])) == 3
 
+    floors = board["floors"]
+    assert (
+        floors["raster"]
+        > floors["options"]
+        > floors["matchups"]
+        >= floors["state"]
+        == pytest.approx(0, abs=1e-6)
+    )
+    assert f"| options | {floors['options']:.4f} |" in Path("runs/leaderboard/leaderboard.md").read_text()
+
     folder = Path("runs/leaderboard")
     assert json.loads((folder / "leaderboard.json").read_text()) == json.loads(out)
     assert "| entrant:always_screen | yours |" in (folder / "leaderboard.md").read_text()
     assert (folder / "curves.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_runs_replace_the_pretrained_policies(cli, mine):
+def test_runs_replace_the_pretrained_policies(cli, mine, monkeypatch):
+    monkeypatch.setitem(games.SCORING, "markov", games.Scoring(test=games.Sample(solved=2)))
     shutil.copytree(Path(__file__).with_name("version1"), "trained/little/seed-5")
     status, out, _ = cli(
         "leaderboard", "Markov-v0", "--role", "defender", "--runs", "trained", "--episodes", 8
     )
     assert status == 0
     assert [line.split()[0] for line in out.splitlines() if " learned  " in line] == ["little"]
+    assert "Markov-v0, defender (8 scenarios; exploitability fitted, on 2)" in out
+
+
+@pytest.mark.slow
+def test_endurance_has_a_board_on_a_sketch_that_no_learner_saw(cli, mine):
+    status, out, _ = cli("leaderboard", "Endurance-v0", "--role", "attacker", "--episodes", 3, "--json")
+    assert status == 0
+    home, away = json.loads(out)["boards"]
+    for board, sketch in ((home, "default"), (away, "uavswarm")):
+        row = rows_of(board)["mmd-endurance-attacker"]
+        alone = swarmenv.evaluate(
+            "Endurance-v0",
+            row["policy"] + "@1",
+            role="attacker",
+            episodes=3,
+            seed=seeds.TEST.start,
+            sketch=sketch,
+        )
+        assert (board["sketch"], row["method"], row["solved"]) == (sketch, "exact", 3)
+        assert row["exploitability"]["by_seed"][1] == pytest.approx(alone.exploitability.mean, abs=1e-6)
+    assert rows_of(home)["uniform"]["security"] != rows_of(away)["uniform"]["security"]
 
 
 @pytest.mark.parametrize(
@@ -111,11 +143,12 @@ def test_the_published_board_is_complete_and_meets_the_targets(published):
         10_000,
     )
     learned = [row for board in published["boards"] for row in board["rows"] if row["kind"] == "learned"]
-    assert sorted(row["policy"] for row in learned) == sorted(pretrained.names())
+    assert {row["policy"] for row in learned} == set(pretrained.names())
+    assert list(map(boards.board_of, published["boards"])) == boards.BOARDS
     assert {len(row["value"]["by_seed"]) for row in learned} == {3}
     verdicts = targets.judge(published["boards"])
     assert verdicts == published["targets"]
-    assert [verdict["met"] for verdict in verdicts] == [True] * 10
+    assert [verdict["met"] for verdict in verdicts] == [True] * 15
 
 
 def test_uniform_play_would_miss_every_target(published):
@@ -124,13 +157,17 @@ def test_uniform_play_would_miss_every_target(published):
         for row in board["rows"]:
             if row["kind"] == "learned":
                 row |= {name: uniform[name] for name in boards.SCORES}
-    assert [verdict["met"] for verdict in targets.judge(published["boards"])] == [False] * 10
+    assert [verdict["met"] for verdict in targets.judge(published["boards"])] == [False] * 15
 
 
 @pytest.mark.parametrize("name", pretrained.names())
 def test_the_shipped_weights_still_earn_their_published_scores(name, published):
     board = next(board for board in published["boards"] if name in rows_of(board))
-    result = swarmenv.evaluate(board["env_id"], name, role=board["role"], episodes=256, seed=seeds.TEST.start)
+    scoring = games.scoring(board["env_id"])
+    episodes, solved = (16, 8) if scoring.test.played else (256, 0)
+    result = swarmenv.evaluate(
+        board["env_id"], name, role=board["role"], episodes=episodes, seed=seeds.TEST.start, solved=solved
+    )
     for score in filter(None, ("value", result.exploitability and "exploitability")):
         mean, low, high = getattr(result, score)
         assert mean == pytest.approx(rows_of(board)[name][score]["by_seed"][0], abs=high - low + 1e-4)

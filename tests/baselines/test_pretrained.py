@@ -83,6 +83,17 @@ def test_a_pretrained_attacker_is_an_opponent_in_any_view():
     assert [env.step(0)[2] for _ in range(24)] == [False] * 23 + [True]
 
 
+def test_a_policy_that_learned_without_the_clock_plays_a_game_that_has_it():
+    def rewards(clock):
+        envs = gymnasium.make_vec(
+            "swarmenv/MarkovVaried-v0", 8, opponent="selfplay-markov-varied-attacker", clock=clock
+        )
+        envs.reset(seed=0)
+        return [envs.step(np.arange(8) % 6)[1] for _ in range(3)]
+
+    np.testing.assert_allclose(rewards(True), rewards(False), atol=1e-6)
+
+
 def test_a_pixel_policy_plays_other_swarm_sizes():
     uniform, learned = (
         swarmenv.evaluate("FormationVaried-v0", name, episodes=128, n_defenders=8).exploitability
@@ -105,6 +116,7 @@ def test_a_pixel_policy_plays_other_swarm_sizes():
             {"defender_action": "formation"},
             "defender_action='screen'",
         ),
+        ("Endurance-v0", "nash-dqn-endurance", {"n_defenders": 5, "n_attackers": 7}, "n_defenders=6, not 5"),
         ("Markov-v0", "ppo-markov-state@7", {}, "choose from 0, 1, 2"),
         ("Markov-v0", "model.zip", {}, "unknown defender policy .*module:callable"),
         ("Markov-v0", "nowhere/defender.json", {}, "does not exist"),

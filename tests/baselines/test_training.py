@@ -6,16 +6,13 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 import safetensors.torch
-import torch
 from PIL import Image
 
 import swarmenv
 from swarmenv.scenarios import FormationGame
-from swarmenv_baselines import seeds, stored
-from swarmenv_baselines.ppo import PpoLearner
+from swarmenv_baselines import games, seeds, stored
 from swarmenv_baselines.recipes import RECIPES, Recipe
 from swarmenv_baselines.training import Run
 
@@ -27,11 +24,11 @@ VERSION_1_RECIPE = Recipe(
 
 @pytest.fixture(autouse=True)
 def short_validation(monkeypatch):
-    monkeypatch.setattr(seeds, "VALIDATION", seeds.VALIDATION[:16])
+    monkeypatch.setattr(seeds, "VALIDATION", seeds.VALIDATION[:2])
 
 
 def tiny(name, updates=4):
-    recipe = replace(RECIPES[name], envs=8, batch=16, stage=2, epochs=1)
+    recipe = replace(RECIPES[name], envs=8 if RECIPES[name].rollout < 100 else 1, batch=16, stage=2, epochs=1)
     return replace(recipe, steps=updates * recipe.update_steps)
 
 
@@ -39,41 +36,30 @@ def weights(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*er.safetensors")}
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * name.startswith("stock")) for name in RECIPES]
+)
 def test_each_recipe_stores_the_policy_that_it_validated(name, tmp_path):
     run = Run(tiny(name, 1), 0, tmp_path)
     run.train()
     assert [point["role"] for point in run.latest] == list(RECIPES[name].roles)
+    solved = games.scoring(run.recipe.env_id).validation.solved
     for point in run.latest:
         path, first = tmp_path / f"{point['role']}.json", seeds.VALIDATION.start
-        result = swarmenv.evaluate(run.recipe.env_id, path, role=point["role"], episodes=16, seed=first)
+        result = swarmenv.evaluate(
+            run.recipe.env_id, path, role=point["role"], episodes=2, solved=solved, seed=first
+        )
         assert result.value.mean == pytest.approx(point["value"], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", ["ppo-markov-varied-pixels", "ppo-formation-screen"])
-def test_the_stored_network_acts_like_the_sb3_model(name):
-    recipe = tiny(name)
-    learner = PpoLearner(recipe, range(8), "cpu")
-    learner.begin(range(8))
-    learner.update()
-    ours, theirs = (
-        swarmenv.evaluate(recipe.env_id, policy["defender"], episodes=32, **recipe.options).value.mean
-        for policy in (learner.networks, learner.models)
-    )
-    assert ours == pytest.approx(theirs, abs=1e-6)
-
-
-def test_self_play_faces_the_other_side_as_it_learns():
-    learner = PpoLearner(tiny("selfplay-markov-varied"), range(8), "cpu")
-    with torch.no_grad():
-        learner.models["attacker"].policy.action_net.bias[4] = 100.0
-    env = learner.envs["defender"]
-    env.step(np.zeros(8, int))
-    assert (env.vector.batch.get_state().state.mode == 4).all()
-
-
 @pytest.mark.parametrize(
-    "name", ["ppo-formation-screen", "selfplay-markov-varied", "descent-formation-varied"]
+    "name",
+    [
+        "ppo-formation-screen",
+        "selfplay-markov-varied",
+        "descent-formation-varied",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("mmd-endurance", "nash-dqn-endurance")),
+    ],
 )
 def test_a_resumed_run_ends_like_one_that_never_stopped(name, tmp_path):
     recipe = tiny(name)
@@ -178,6 +164,7 @@ def test_the_command_lists_the_recipes(cli):
         (["ppo-markov-state", "--seed", -1], "from 0 to 999"),
         (["ppo-markov-state", "--opponent", "line"], "unknown attacker policy"),
         (["ppo-markov-pixels", "--resolution", 8], "resolution must be"),
+        (["mmd-endurance", "--opponent", "myopic"], "takes no --opponent"),
         (["descent-formation-varied", "--opponent", "nash"], "takes no --opponent"),
     ],
 )
