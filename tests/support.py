@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from swarmenv.arrays import to_numpy
 
-IDS = ["Formation-v0", "Markov-v0", "FormationVaried-v0", "MarkovVaried-v0"]
+IDS = ["Formation-v0", "Markov-v0", "FormationVaried-v0", "MarkovVaried-v0", "Endurance-v0"]
 VARIANTS = [
     *((env_id, {}) for env_id in IDS),
     ("Formation-v0", {"obs_mode": "both", "defender_action": "screen", "resolution": 21, "max_cycles": 3}),
@@ -20,7 +20,6 @@ VARIANTS = [
     ),
     ("MarkovVaried-v0", {"obs_mode": "both", "resolution": 17, "n_defenders": 3, "max_cycles": 2}),
     ("FormationVaried-v0", {"obs_mode": "matchups", "resolution": 37, "n_attackers": 1}),
-    ("Endurance-v0", {"max_cycles": 5}),
     ("Endurance-v0", {"obs_mode": "both", "resolution": 19, "n_defenders": 3, "max_cycles": 2}),
 ]
 

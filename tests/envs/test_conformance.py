@@ -22,9 +22,12 @@ EXTREMES = [
     {"n_defenders": 1, "n_attackers": 1, "resolution": 16, "bandwidth": 0, "sketch": "synthetic"},
     {"n_defenders": 33, "n_attackers": 5, "resolution": 37, "sketch": "uavswarm", "max_cycles": 3},
 ]
-FORMATION = product(IDS[::2], ["raster", "state", "both", "options"], ["formation", "screen"], EXTREMES)
-MARKOV = product(IDS[1::2], ["raster", "state", "both"], EXTREMES)
+FORMATION = product(IDS[:4:2], ["raster", "state", "both", "options"], ["formation", "screen"], EXTREMES)
+MARKOV = product(IDS[1:4:2], ["raster", "state", "both"], EXTREMES)
+ENDURANCE = product(["options", "state", "both"], EXTREMES)
 CASES = [
+    ("FormationVaried-v0", {"obs_mode": "matchups"}),
+    *(("Endurance-v0", {"obs_mode": obs, **rest}) for obs, rest in ENDURANCE),
     *((env_id, {}) for env_id in IDS),
     *(
         (env_id, {"obs_mode": obs, "defender_action": action, **rest})

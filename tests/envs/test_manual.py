@@ -11,6 +11,7 @@ import pytest
 PAGE = (Path(__file__).parents[2] / "docs" / "tools.md").read_text()
 SNIPPETS = dict(re.findall(r"^## (\S+)\n\n```python\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
 MODULES = "envs.aec envs.base envs.gym envs.parallel batch.env batch.vector batch.sb3 scenarios.starts"
+MODULES += " formation_v0 markov_v0 endurance_v0 openspiel"
 
 
 def test_no_snippet_is_missed():

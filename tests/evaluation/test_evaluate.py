@@ -51,7 +51,10 @@ def test_markov_scores_match_single_games_and_the_rollout_kernel():
 def test_results_depend_on_neither_chunk_nor_backend(env_id):
     runs = [{}, {"chunk": 7}, {"fused": False}]
     first, *others = (
-        evaluate(env_id, "qre", episodes=30, max_cycles=3, solved=0, **run).value for run in runs
+        evaluate(
+            env_id, "paced" if env_id == "Endurance-v0" else "qre", episodes=30, max_cycles=3, solved=0, **run
+        ).value
+        for run in runs
     )
     for other in others:
         close(other, first, 1e-6)

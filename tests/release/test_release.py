@@ -72,7 +72,7 @@ def test_pickled_environments_play_on(release):
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_whole_episode(env_id):
-    (path,) = HERE.glob(f"*/{env_id}.txt")
+    path = min(HERE.glob(f"*/{env_id}.txt"))
     for now, then in zip(
         released.playthrough(env_id).splitlines(), path.read_text().splitlines(), strict=True
     ):
