@@ -4,8 +4,8 @@ from itertools import chain, zip_longest
 
 from swarmenv.batch import open_game
 from swarmenv.evaluation import Evaluation, evaluate
-from swarmenv.options import ENV_IDS
 from swarmenv.policies.scripted import listed_names
+from swarmenv.scenarios.options import ENV_IDS
 from swarmenv.sketch import Sketch
 from swarmenv_audits.display import Cells
 

@@ -2,7 +2,8 @@
 
 import warnings
 from collections import deque
-from typing import Any, NamedTuple
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from swarmenv.envs.attributes import FixedOptions, OnlyInBatches
 from swarmenv.games.formation import Outcome, TunedScreen
 from swarmenv.games.hotspot import Hotspot
 from swarmenv.policies import Turn
-from swarmenv.render import Scene, Viewer
 from swarmenv.scenarios import Game
 from swarmenv.scenarios.base import State, map_state
 from swarmenv.scenarios.catalog import GAMES
 from swarmenv.scenarios.endurance import Stocks
 from swarmenv.scenarios.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
 from swarmenv.scenarios.seeds import SPAN, Seeds
+
+if TYPE_CHECKING:
+    from swarmenv.render import Scene, Viewer
 
 
 class Snapshot(NamedTuple):
@@ -56,6 +59,9 @@ class BaseEnv(FixedOptions):
         self._round: Any = None
         self._trail: deque[tuple[State, Array]] = deque()
         self._viewer: Viewer | None = None
+        if self.render_mode == "human":
+            # The renderer brings Pillow, so it is imported late, yet it must see any fork before a first window.
+            import_module("swarmenv.render")
 
     @property
     def options(self) -> Options:
@@ -198,8 +204,9 @@ class BaseEnv(FixedOptions):
             while len(self._trail) > self._max_cycles:
                 self._trail.popleft()
 
-    def scene(self, row: int = 0) -> Scene:
+    def scene(self, row: int = 0) -> "Scene":
         """What the renderer needs to draw one row. Its history is kept only if there is a `render_mode`."""
+        from swarmenv.render import Scene
 
         def host(state: State) -> State:
             return map_state(lambda x: _widened(to_numpy(x[row : row + 1])), state)
@@ -217,6 +224,8 @@ class BaseEnv(FixedOptions):
             raise RuntimeError(f"render() needs a render_mode; choose from {', '.join(RENDER_MODES)}")
         scene = self.scene(row)
         if self._viewer is None:
+            from swarmenv.render import Viewer
+
             self._viewer = Viewer(self.options.background)
         return self._viewer.render(scene, self.render_mode, self.metadata["render_fps"])
 

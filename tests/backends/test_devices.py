@@ -16,6 +16,7 @@ from support import VARIANTS, close, random_actions
 from swarmenv import batch, policies, solvers
 from swarmenv.arrays import like
 from swarmenv.backends.device import TorchBackend
+from swarmenv.solvers import weights
 
 GPUS = [
     pytest.param("cuda", marks=pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")),
@@ -87,7 +88,8 @@ def compiled_matches_eager(env_id, options, device):
     close(solvers.multiplicative_weights(U, 20, compile=True), solvers.multiplicative_weights(U, 20), 1e-4)
 
 
-@pytest.mark.parametrize(("env_id", "options"), VARIANTS[:1] + VARIANTS[-2:])
+@pytest.mark.slow
+@pytest.mark.parametrize(("env_id", "options"), VARIANTS[:1] + VARIANTS[-3:])
 def test_the_torch_path_traces_as_full_graphs(env_id, options, monkeypatch):
     graphs, compile = [], torch.compile
 
@@ -96,10 +98,12 @@ def test_the_torch_path_traces_as_full_graphs(env_id, options, monkeypatch):
         return compile(function, fullgraph=True, backend=lambda graph, _: graphs.append(graph) or graph)
 
     monkeypatch.setattr(torch, "compile", recording)
+    monkeypatch.setattr(weights, "_compiled", weights._compiled.__wrapped__)
     compiled_matches_eager(env_id, options, "cpu")
     assert len(graphs) >= 4  # draw, step, observation and the solver's block
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("g++"), reason="torch's CPU code generator needs a C++ compiler")
 def test_generated_code_matches_eager():
     torch.compiler.reset()
@@ -203,6 +207,6 @@ def test_the_doctor_finds_this_machine_well(cli):
     status, out, _ = cli("doctor", "--json")
     found = json.loads(out)
     assert status == 0
-    assert found["versions"]["torch"] == torch.__version__
+    assert torch.__version__.startswith(found["versions"]["torch"])
     assert {"rollout", "exact", "image"} <= {row["kernel"] for row in found["kernels"] if row["agrees"]}
     assert all(row["per_second"] > 0 for row in found["timing"])

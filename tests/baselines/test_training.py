@@ -123,7 +123,7 @@ def test_a_version_1_run_resumes_and_a_newer_one_is_refused(tmp_path):
     newer = {"run": json.dumps(json.loads(metadata["run"]) | {"version": 2})}
     for content, reason in [
         (safetensors.torch.save(tensors, newer), "format version 2"),
-        (safetensors.torch.save({}, metadata), "damaged"),
+        (safetensors.torch.save(dict([next(iter(tensors.items()))]), metadata), "damaged"),
         (path.read_bytes()[:500], "not a valid safetensors file"),
     ]:
         path.write_bytes(content)
