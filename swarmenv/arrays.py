@@ -85,7 +85,13 @@ def pick(options: Array, index: Array) -> Array:
     if type(index) is np.ndarray and len(index) == 1:
         return options[:, index.item()]
     if namespace(options) is np:
-        return options[np.arange(len(index)), index]
+        rows = np.arange(len(index))
+        if (
+            options.ndim > 2 and options.flags.c_contiguous
+        ):  # `take` moves whole blocks, several times as fast.
+            places = np.ravel_multi_index((rows, index), options.shape[:2])
+            return options.reshape(-1, *options.shape[2:]).take(places, 0)
+        return options[rows, index]
     places = index.reshape(-1, *(1,) * (options.ndim - 1)).expand(-1, 1, *options.shape[2:])
     return options.gather(1, places)[:, 0]
 

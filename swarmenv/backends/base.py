@@ -68,6 +68,13 @@ class Backend:
         flat = [part.reshape(len(part), -1) for part in parts]
         return cast(namespace(flat[0]).concatenate(flat, -1), "float32")
 
+    def shifted(self, table: Array, first: Array, end: Array) -> Array:
+        """`table[b, first[b] : end[b]]` for every row b, followed by zeros up to the table's width. No bound is negative."""
+        width = table.shape[1]
+        index = first[:, None] + arange(width, first)
+        rows = arange(len(index), index)[:, None]
+        return table[rows, index.clip(None, width - 1)] * (index < end.clip(None, width)[:, None])
+
     def tables(self, sketch: Sketch) -> ProbeTables:
         """A sketch's look-up tables."""
         host = probe_tables(sketch)

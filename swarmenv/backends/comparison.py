@@ -91,6 +91,7 @@ def _inputs(backend: Backend, rows: int, n_d: int, n_a: int, side: int) -> dict[
         "planes": (standing, side, width),
         "image": ([*standing, asset[:, None]], side, width, extra),
         "lit_image": (standing, (real(rows, n_d), real(rows, n_a)), side, width),
+        "shifted": (real(rows, 7), whole(0, 9, rows), whole(0, 10, rows)),
         "markov_step_observed": (state, edge, real(rows, 6, 6), modes, *moves),
         "rollout": (state, real(1, 6), modes, key, 3, edge),
     }

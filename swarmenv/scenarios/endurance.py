@@ -136,9 +136,7 @@ class EnduranceGame(Game):
 
     def upcoming(self, state: EnduranceState) -> Array:
         """The stakes (B, 64) from this round on, and zeros after the last."""
-        index = state.round[:, None] + arange(MAX_ROUNDS, state.round)
-        rows = arange(len(index), index)[:, None]
-        return state.schedule[rows, index.clip(None, MAX_ROUNDS - 1)] * (index < state.rounds[:, None])
+        return self.backend.shifted(state.schedule, state.round, state.rounds)
 
     def total_stake(self, state: EnduranceState) -> Array:
         """The sum (B,) of all T stakes, which is the unit of value."""

@@ -98,6 +98,15 @@ def test_markov_rounds_at_every_batch_size(shared):
         close(FUSED.rollout(*rollout), PLAIN.rollout(*rollout), 1e-5)
 
 
+@pytest.mark.parametrize("backend", [FUSED, PLAIN])
+@pytest.mark.parametrize("width", [1, 7, WIDTH, 64])
+def test_shifted_rows_are_their_slices(backend, width):
+    start, end = np.indices((width + 3, width + 3)).reshape(2, -1)
+    table = 1 + np.random.default_rng(0).random((len(end), width), np.float32)
+    for row, found, a, b in zip(table, backend.shifted(table, start, end), start, end, strict=True):
+        assert found.tolist() == [*row[a:b], *[0] * (width - len(row[a:b]))]
+
+
 def test_solvers_at_every_batch_size_and_step_count():
     games = np.random.default_rng(0).random((ROWS[-1], 4, 4)).astype(np.float32)
     values = solvers.exact(games.astype(float), fused=False).value

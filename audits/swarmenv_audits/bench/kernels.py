@@ -23,6 +23,7 @@ _WORK: dict[str, tuple[str, tuple[int, ...], Callable[[Any, Any, Any], Any]]] = 
     "Endurance draw": ("Endurance-v0", (1024, 4096), lambda game, s, _: game.scenarios(range(len(s.key)))),
     "matchups": ("Endurance-v0", (64, 512), lambda game, state, _: game.formation.matchups(state)),
     "Endurance panel": ("Endurance-v0", (64, 512), lambda game, state, _: game.image(state)),
+    "stakes to come": ("Endurance-v0", (1024, 16384), lambda game, state, _: game.upcoming(state)),
     "hotspot": ("Formation-v0", (32, 256), lambda game, state, _: game.hotspot(state).score),
     "Markov step": (
         "Markov-v0",

@@ -77,6 +77,7 @@ class Steps:
 
         yield Case("Endurance, solved", "scenario", Side(solving, (8,)), "5 ms", 0.005, 1, difference)
         yield self._batch_case("Endurance-v0", "options", 512, 6)
+        yield self._batch_case("Endurance-v0", "state", 16384, 6)
 
     def _batch_case(self, env_id: str, mode: Any, rows: int, target: float) -> Case:
         def start(size: int) -> Started:

@@ -201,6 +201,13 @@ class FusedBackend(KernelBackend):
         run(observations.joined, len(out), 0.25 * out.shape[1], flat, out)
         return out
 
+    def shifted(self, table: Array, first: Array, end: Array) -> Array:
+        _same_rows(table, first, end)
+        out = recycling.empty(self, table.shape, np.float32)
+        bounds = dense(first, np.int64), dense(end, np.int64)
+        run(observations.shifted, len(out), 0.3 * out.shape[1], dense(table), *bounds, out)
+        return out
+
     def perturbed(self, key: Array, first: int, centre: Array, rows: int, spread: float) -> Array:
         if len(centre) != 1:
             _same_rows(key, centre)

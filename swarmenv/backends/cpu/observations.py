@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from swarmenv.backends.cpu.lanes import greater
-from swarmenv.backends.cpu.memory import load, move, prefetch, store, zeros
+from swarmenv.backends.cpu.memory import clear, load, move, prefetch, store, zeros
 from swarmenv.backends.cpu.pixels import BAND, TILE, store_tile
 from swarmenv.backends.cpu.runtime import WIDTH, kernel
 
@@ -31,6 +31,16 @@ def joined(lo: int, hi: int, parts: Any, out: Array) -> None:
                 else:
                     move(out, at + k, part, b * size + k, size - k)
             at += size
+
+
+@kernel
+def shifted(lo: int, hi: int, table: Array, first: Array, end: Array, out: Array) -> None:
+    """`Backend.shifted`."""
+    width = table.shape[1]
+    clear(out, lo * width, (hi - lo) * width)
+    for b in range(lo, hi):
+        start = max(first[b], 0)
+        move(out, b * width, table, b * width + start, max(min(end[b], width) - start, 0))
 
 
 @kernel
