@@ -69,7 +69,7 @@ class Backend:
         return cast(namespace(flat[0]).concatenate(flat, -1), "float32")
 
     def shifted(self, table: Array, first: Array, end: Array) -> Array:
-        """`table[b, first[b] : end[b]]` for every row b, followed by zeros up to the table's width. No bound is negative."""
+        """`table[b, first[b] : end[b]]` for every row b, then zeros up to the table's width. No bound is negative."""
         width = table.shape[1]
         index = first[:, None] + arange(width, first)
         rows = arange(len(index), index)[:, None]
