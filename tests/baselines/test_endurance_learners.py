@@ -8,8 +8,11 @@ import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import torch
+from scipy.optimize import minimize
+from scipy.special import rel_entr, softmax
 
 import swarmenv
 from swarmenv import batch
@@ -61,6 +64,32 @@ def test_observations_and_rewards_are_all_that_a_learner_needs(name):
     )
     learner.update(1e-3)
     assert not any(map(torch.equal, before, learner.networks["attacker"].parameters()))
+
+
+def test_mmd_moves_towards_the_maximiser_of_its_objective():
+    recipe = replace(RECIPES["mmd-endurance"], envs=1, entropy=0.5)
+    learner, rng = mmd.MmdLearner(recipe, range(1), "cpu"), np.random.default_rng(0)
+    Q, (now, before) = rng.normal(size=(8, 8)), rng.dirichlet([5] * 8, (2, 2))
+    log_policy = torch.tensor(np.log(now))[None, None].requires_grad_()
+    by_efforts = torch.tensor(Q).view(2, 4, 2, 4).transpose(1, 2).reshape(1, 1, 4, 16)
+    learner.model.embed = lambda image: None
+    learner.model.forward = lambda *_: (by_efforts, torch.zeros(1, 1, 4), log_policy)
+    moves, reward = torch.zeros(1, 1, 2, dtype=torch.int64), torch.zeros(1, 1)
+    learner.loss(None, None, torch.tensor(np.log(before))[None, None], moves, reward).backward()
+    targets = -2 * log_policy.grad[0, 0].numpy()  # The loss is the mean of both sides' cross-entropies.
+
+    q = np.stack([Q @ now[1], -now[0] @ Q])
+    q -= (q * now).sum(1, keepdims=True)
+    q /= np.sqrt(np.mean(q**2))
+
+    def cost(logits, side):
+        mix = softmax(logits)
+        pulls = recipe.entropy * rel_entr(mix, 1 / 8) + rel_entr(mix, before[side]) / mmd.STEP_SIZE
+        return pulls.sum() - mix @ q[side]
+
+    for side in range(2):
+        best = minimize(cost, np.zeros(8), (side,), tol=1e-8).x
+        np.testing.assert_allclose(targets[side], softmax(best), atol=1e-4)
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ def decisive(env, kind=PPO):
     return model
 
 
-def played(model):
+def played(model, remembering=True):
     env, memory, total = model.get_env(), None, 0.0
     if normaliser := model.get_vec_normalize_env():
         normaliser.training = normaliser.norm_reward = False
@@ -49,7 +49,7 @@ def played(model):
     env.seed(0)
     seen = env.reset()
     for weight in markov.discounts(ROUNDS):
-        moves, memory = model.predict(seen, memory, deterministic=True)
+        moves, memory = model.predict(seen, memory if remembering else None, deterministic=True)
         seen, reward, _, _ = env.step(moves)
         total += weight * reward.mean()
     return total
@@ -92,8 +92,11 @@ def test_wrappers_are_redone(name):
 
 def test_a_recurrent_model_keeps_its_memory_for_one_episode():
     model = decisive(native(), RecurrentPPO)
+    with torch.no_grad():
+        model.policy.lstm_actor.weight_hh_l0.normal_(0, 0.5)  # So that the memory decides moves.
     result = evaluate(ID, model, episodes=ROWS, max_cycles=ROUNDS, chunk=3)
     close(result.value.mean, played(model), 1e-5)
+    assert abs(result.value.mean - played(model, remembering=False)) > 1e-4
     assert result.exploitability is None and "memory" in result.note
 
     env = gymnasium.make(f"swarmenv/{ID}", role="attacker", opponent=model, max_cycles=ROUNDS)
