@@ -11,6 +11,7 @@ import torch
 from swarmenv.batch import make_backend
 from swarmenv.checks import check_choice
 from swarmenv.files import atomic_write
+from swarmenv.policies import pretrained_names
 from swarmenv.scenarios import Game, make_game
 from swarmenv.scenarios.catalog import ENVIRONMENTS
 from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
@@ -60,7 +61,9 @@ class Policy:
         if options.env_id != self.env_id:
             raise ValueError(f"{self.name} was made for {self.env_id}, not {options.env_id}")
         if role != self.role:
-            raise ValueError(f"{self.name} plays the {self.role}, not the {role}")
+            other = self.name.partition("@")[0].removesuffix("-attacker") + "-attacker" * (role == "attacker")
+            advice = f"; its {role} is {other}" if other in pretrained_names() else ""
+            raise ValueError(f"{self.name} plays the {self.role}, not the {role}{advice}")
         shape = _game(options).observation_space().shape
         if shape != self.observation_shape:
             made_for = ", ".join(f"{name}={value!r}" for name, value in self.env_options.items())
