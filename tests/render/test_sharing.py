@@ -25,9 +25,10 @@ def opened():
     made = []
 
     def open_one():
-        made.append(Window("test", (80, 60), "draw instead"))
-        made[-1].show(red)
-        return made[-1]
+        window = Window("test", (80, 60), "draw instead")
+        made.append(window)
+        window.show(red)
+        return window
 
     pygame.display.init()
     pygame.event.clear()
