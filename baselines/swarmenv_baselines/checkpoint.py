@@ -16,6 +16,7 @@ from swarmenv.scenarios import Game, make_game
 from swarmenv.scenarios.catalog import ENVIRONMENTS
 from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
 from swarmenv_baselines import architectures, stored
+from swarmenv_baselines.naming import policy_name, recipe_name
 
 _FIELDS = {
     "env_id": str,
@@ -61,7 +62,7 @@ class Policy:
         if options.env_id != self.env_id:
             raise ValueError(f"{self.name} was made for {self.env_id}, not {options.env_id}")
         if role != self.role:
-            other = self.name.partition("@")[0].removesuffix("-attacker") + "-attacker" * (role == "attacker")
+            other = policy_name(recipe_name(self.name.partition("@")[0]), role)
             advice = f"; its {role} is {other}" if other in pretrained_names() else ""
             raise ValueError(f"{self.name} plays the {self.role}, not the {role}{advice}")
         shape = _game(options).observation_space().shape

@@ -8,6 +8,7 @@ from swarmenv.checks import check_choice, check_int
 from swarmenv.files import write_text
 from swarmenv.scenarios.options import AGENTS, check_env_id
 from swarmenv_baselines import boards, curves, pretrained, seeds, stored, targets
+from swarmenv_baselines.naming import recipe_name
 from swarmenv_baselines.recipes import RECIPES
 
 NOTES = (
@@ -120,7 +121,7 @@ def write(result: dict[str, Any], folder: Path, runs: Path) -> None:
     panels = {}
     for name, paths in pretrained.catalogue(runs).items():
         found = {f"seed {seed}": curves.read(p.with_name("curve.csv"), p.stem) for seed, p in paths.items()}
-        recipe = RECIPES.get(name.removesuffix("-attacker"))
+        recipe = RECIPES.get(recipe_name(name))
         if name in learned and all(found.values()):
             panels[name] = curves.shown(recipe.aim if recipe else "value", next(iter(found.values()))), found
     if panels:

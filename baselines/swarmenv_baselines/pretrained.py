@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from swarmenv.extras import require
 from swarmenv.scenarios.options import AGENTS
+from swarmenv_baselines.naming import policy_name
 
 if TYPE_CHECKING:
     from swarmenv_baselines.checkpoint import Policy
@@ -22,7 +23,7 @@ def catalogue(folder: Path = FOLDER) -> dict[str, dict[int, Path]]:
     for role in AGENTS:
         for path in sorted(folder.glob(f"*/seed-*/{role}.json")):
             if (seed := path.parent.name.removeprefix("seed-")).isdecimal():
-                name = path.parent.parent.name + "-attacker" * (role == "attacker")
+                name = policy_name(path.parent.parent.name, role)
                 found.setdefault(name, {})[int(seed)] = path
     return found
 

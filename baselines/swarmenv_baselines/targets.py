@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from swarmenv.scenarios.options import AGENTS
 from swarmenv_baselines.boards import BLIND, Board, board_of
+from swarmenv_baselines.naming import recipe_name
 
 
 class Target(NamedTuple):
@@ -72,7 +73,7 @@ def judge(boards: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def _verdicts(board: dict[str, Any], row: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
     for text, recipes, score, rival, share, slack, roles in TARGETS:
         rivals = [other for other in board["rows"] if rival in (other["policy"], other["kind"])]
-        if rivals and board["role"] in roles and row["policy"].removesuffix("-attacker") in recipes:
+        if rivals and board["role"] in roles and recipe_name(row["policy"]) in recipes:
             best = max(rivals, key=lambda other: other["value"]["mean"])
             sign, worse, better = (1, "low", "high") if score == "value" else (-1, "high", "low")
             measured, bar = row[score][worse], share * best[score][better] - sign * slack
