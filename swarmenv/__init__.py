@@ -1,12 +1,12 @@
 """Two-player swarm games for Gymnasium and PettingZoo. Importing the package registers its environments."""
 
 from swarmenv import batch, endurance_v0, forks, formation_v0, games, markov_v0, policies, solvers
+from swarmenv.core.game import Game, Preset
+from swarmenv.core.options import EnvOptions
+from swarmenv.core.starts import ResetOptions
 from swarmenv.evaluation import Evaluation, best_response, compare, crossplay, evaluate, explain
 from swarmenv.policies import Mixture, Policy
 from swarmenv.registration import register, register_game
-from swarmenv.scenarios import Game, Preset
-from swarmenv.scenarios.options import EnvOptions
-from swarmenv.scenarios.starts import ResetOptions
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.solvers import Solution
 from swarmenv.variants import Variant, load_variant

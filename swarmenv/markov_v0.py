@@ -80,9 +80,9 @@ v0: the first version.
 
 from typing import Unpack
 
+from swarmenv.core.options import EnvOptions
 from swarmenv.envs.aec import AECEnv
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.scenarios.options import EnvOptions
 
 __all__ = ["env", "parallel_env", "raw_env"]
 

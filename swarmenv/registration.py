@@ -11,9 +11,13 @@ import gymnasium
 import pettingzoo
 
 from swarmenv.backends import Backend
-from swarmenv.scenarios import EnduranceGame, FormationGame, Game, MarkovGame, catalog
-from swarmenv.scenarios.catalog import ENTRIES, ENV_IDS, NAMESPACE, Entry
-from swarmenv.scenarios.options import AGENTS, Options
+from swarmenv.core import catalog
+from swarmenv.core.catalog import ENTRIES, ENV_IDS, NAMESPACE, Entry
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS, Options
+from swarmenv.endurance.game import EnduranceGame
+from swarmenv.formation.game import FormationGame
+from swarmenv.markov.game import MarkovGame
 
 _ID = re.compile(r"([A-Za-z]\w*(?:-[A-Za-z]\w*)*)-v(?:0|[1-9]\d*)", re.ASCII)
 _LOADED = ("sketch", "variant")
@@ -89,22 +93,22 @@ def register() -> None:
 
 _PARTS: dict[type[Game], dict[str, str]] = {
     FormationGame: {
-        "baselines": "swarmenv.policies.formation",
-        "scores": "swarmenv.evaluation.formation",
-        "picture": "swarmenv.render.formation",
-        "viewer": "swarmenv.viewer.formation",
+        "baselines": "swarmenv.formation.scripted",
+        "scores": "swarmenv.formation.scores",
+        "picture": "swarmenv.formation.picture",
+        "viewer": "swarmenv.formation.viewer",
     },
     MarkovGame: {
-        "baselines": "swarmenv.policies.markov",
-        "scores": "swarmenv.evaluation.markov",
-        "picture": "swarmenv.render.markov",
-        "viewer": "swarmenv.viewer.markov",
+        "baselines": "swarmenv.markov.scripted",
+        "scores": "swarmenv.markov.scores",
+        "picture": "swarmenv.markov.picture",
+        "viewer": "swarmenv.markov.viewer",
     },
     EnduranceGame: {
-        "baselines": "swarmenv.policies.endurance",
-        "scores": "swarmenv.evaluation.endurance",
-        "picture": "swarmenv.render.endurance",
-        "viewer": "swarmenv.viewer.endurance",
+        "baselines": "swarmenv.endurance.scripted",
+        "scores": "swarmenv.endurance.scores",
+        "picture": "swarmenv.endurance.picture",
+        "viewer": "swarmenv.endurance.viewer",
     },
 }
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import settings
 
 from swarmenv.cli import main
+from swarmenv.core.catalog import ENTRIES
 from swarmenv.envs.aec import AECEnv
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.scenarios.catalog import ENTRIES
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)

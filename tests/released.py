@@ -16,12 +16,12 @@ import gymnasium
 import numpy as np
 import pettingzoo
 import typer
+from swarmenv.core.options import ENV_IDS
 
 import swarmenv
 from support import modules_with, sized_variant
 from swarmenv.batch.sb3 import VecEnv
 from swarmenv.cli import build_app
-from swarmenv.options import ENV_IDS
 
 WITH_ALL = modules_with("\n__all__ = ")
 WHOLE = [

@@ -6,7 +6,7 @@ import pytest
 from frames import variant_of
 from support import close
 from swarmenv import batch
-from swarmenv.evaluation import floors
+from swarmenv.formation import floors
 
 MODES = ("raster", "options", "matchups", "state")
 

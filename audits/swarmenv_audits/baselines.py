@@ -4,9 +4,9 @@ from itertools import chain, zip_longest
 from typing import Any
 
 from swarmenv.batch import open_game
+from swarmenv.core.options import ENV_IDS
 from swarmenv.evaluation import Evaluation, evaluate
 from swarmenv.policies.scripted import listed_names
-from swarmenv.scenarios.options import ENV_IDS
 from swarmenv_audits.context import Setup
 from swarmenv_audits.display import Cells
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from torch import nn
 
 from swarmenv.checks import check_int
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.endurance import EnduranceGame
-from swarmenv.scenarios.formation import FormationGame
-from swarmenv.scenarios.markov import MarkovGame
+from swarmenv.core.game import Game
+from swarmenv.endurance.game import EnduranceGame
+from swarmenv.formation.game import FormationGame
+from swarmenv.markov.game import MarkovGame
 from swarmenv_baselines import mmd, nash_dqn, networks, selfplay
 from swarmenv_baselines.form import Form
 

@@ -12,11 +12,12 @@ from scipy import stats
 import swarmenv
 from swarmenv import policies
 from swarmenv.batch import open_game
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS, ENV_IDS, Options
 from swarmenv.evaluation import Estimate, Evaluation, scoring
-from swarmenv.evaluation.floors import blind_defender, floor
+from swarmenv.formation.floors import blind_defender, floor
 from swarmenv.policies.scripted import baseline
-from swarmenv.scenarios import FormationGame, Game
-from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
+from swarmenv.scenarios import FormationGame
 from swarmenv.variants import Variant
 from swarmenv_baselines import checkpoint, pretrained, seeds, stored
 from swarmenv_baselines.policy import Policy

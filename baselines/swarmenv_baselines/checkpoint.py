@@ -9,9 +9,9 @@ import safetensors.torch
 import torch
 
 from swarmenv.checks import check_choice, check_int
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS, ENV_IDS, MAX_AGENTS, Options
 from swarmenv.files import atomic_write
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.options import AGENTS, ENV_IDS, MAX_AGENTS, Options
 from swarmenv_baselines import architectures, stored
 from swarmenv_baselines.form import Form
 from swarmenv_baselines.policy import Policy, host_game  # Old pickles look for Policy here.

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from swarmenv.checks import check_choice
+from swarmenv.core.options import AGENTS
 from swarmenv.files import atomic_write, write_text
-from swarmenv.scenarios.options import AGENTS
 
 COLUMNS = ("steps", "cpu_seconds", "role", "value", "security", "exploitability")
 TITLE_WIDTH = 42

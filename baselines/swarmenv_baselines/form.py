@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.options import AGENTS
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS
 
 
 class Form(NamedTuple):

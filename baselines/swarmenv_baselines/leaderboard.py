@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from swarmenv.checks import check_choice, check_int
+from swarmenv.core.options import AGENTS, ENV_IDS, check_env_id
 from swarmenv.files import write_text
 from swarmenv.render.names import printable
-from swarmenv.scenarios.options import AGENTS, ENV_IDS, check_env_id
 from swarmenv.variants import VariantSource, load_variant
 from swarmenv_baselines import boards, curves, pretrained, seeds, stored, targets
 from swarmenv_baselines.naming import recipe_name

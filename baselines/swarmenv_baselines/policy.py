@@ -6,10 +6,10 @@ import numpy as np
 import torch
 
 from swarmenv.batch import make_backend
+from swarmenv.core.catalog import ENTRIES
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS, Options, make_game
 from swarmenv.policies import pretrained_names
-from swarmenv.scenarios import Game, make_game
-from swarmenv.scenarios.catalog import ENTRIES
-from swarmenv.scenarios.options import AGENTS, Options
 from swarmenv_baselines.naming import policy_name, recipe_name
 
 

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from swarmenv.core.options import AGENTS
 from swarmenv.extras import require
-from swarmenv.scenarios.options import AGENTS
 from swarmenv_baselines.naming import policy_name
 
 if TYPE_CHECKING:

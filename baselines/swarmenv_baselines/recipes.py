@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from swarmenv.scenarios.options import AGENTS
+from swarmenv.core.options import AGENTS
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from swarmenv.core.options import Options
 from swarmenv.files import write_text
-from swarmenv.scenarios.options import Options
 
 VERSION = 2
 """Version 2 added digests of what a run read, and a policy's moves. Version 1 is read as having no variant."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from swarmenv.scenarios.options import AGENTS, ENV_IDS
+from swarmenv.core.options import AGENTS, ENV_IDS
 from swarmenv_baselines.boards import BLIND, Board, board_of
 from swarmenv_baselines.naming import recipe_name
 

@@ -6,9 +6,9 @@ from swarmenv.backends import Backend as Backend
 from swarmenv.backends import Device, Fused, Precision, make_backend
 from swarmenv.batch.env import TensorEnv
 from swarmenv.batch.rehearsal import rehearse
+from swarmenv.core.game import Game
+from swarmenv.core.options import EnvOptions, Options, make_game
 from swarmenv.extras import require
-from swarmenv.scenarios import Game, make_game
-from swarmenv.scenarios.options import EnvOptions, Options
 
 __all__ = ["make", "make_backend", "open_game"]
 

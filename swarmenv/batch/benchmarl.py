@@ -14,7 +14,7 @@ from torchrl.envs import EnvBase  # noqa: E402
 
 from swarmenv.backends import Device  # noqa: E402
 from swarmenv.batch.torchrl import Env  # noqa: E402
-from swarmenv.scenarios.options import EnvOptions, Options  # noqa: E402
+from swarmenv.core.options import EnvOptions, Options  # noqa: E402
 
 
 class Task(TaskClass):

@@ -12,15 +12,15 @@ from swarmenv.batch.counters import Cohort, Counters
 from swarmenv.batch.memory import check_fits
 from swarmenv.batch.sketches import RowSketches
 from swarmenv.checks import check_int
+from swarmenv.core import actions
+from swarmenv.core.actions import Actions
+from swarmenv.core.game import Game, State, map_state
+from swarmenv.core.observations import map_observation
+from swarmenv.core.options import AGENTS, Options
+from swarmenv.core.seeds import Seeds, following
+from swarmenv.core.starts import AnyResetOptions, Start, check_start
 from swarmenv.envs.base import Snapshot
 from swarmenv.envs.parallel import TwoAgents
-from swarmenv.scenarios import Game, actions
-from swarmenv.scenarios.actions import Actions
-from swarmenv.scenarios.base import State, map_state
-from swarmenv.scenarios.observations import map_observation
-from swarmenv.scenarios.options import AGENTS, Options
-from swarmenv.scenarios.seeds import Seeds, following
-from swarmenv.scenarios.starts import AnyResetOptions, Start, check_start
 
 if TYPE_CHECKING:
     import torch

@@ -7,7 +7,7 @@ from typing import Any
 
 from gymnasium import spaces
 
-from swarmenv.scenarios import Game
+from swarmenv.core.game import Game
 
 CPU_BUDGET = 256 * 2**20
 """Larger chunks are no faster on a CPU."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmenv.arrays import Array, namespace
+from swarmenv.core.game import Game
 from swarmenv.envs import opponents
 from swarmenv.envs.opponents import Opponent
 from swarmenv.policies import Player, Turn
-from swarmenv.scenarios import Game
 
 
 class RowOpponents(NamedTuple):

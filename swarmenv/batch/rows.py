@@ -9,12 +9,12 @@ from gymnasium.utils import seeding
 
 from swarmenv.arrays import to_numpy
 from swarmenv.batch.env import Starts
+from swarmenv.core.game import map_state
+from swarmenv.core.seeds import SPAN, Seed
+from swarmenv.core.starts import AnyResetOptions, Start, check_start
 from swarmenv.envs.attributes import WRITABLE, FixedOptions, refuse
 from swarmenv.envs.base import Snapshot
 from swarmenv.policies import Turn
-from swarmenv.scenarios.base import map_state
-from swarmenv.scenarios.seeds import SPAN, Seed
-from swarmenv.scenarios.starts import AnyResetOptions, Start, check_start
 
 if TYPE_CHECKING:
     from swarmenv.batch.vector import GymVectorEnv

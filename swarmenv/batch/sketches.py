@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmenv.scenarios import Game
+from swarmenv.core.game import Game
 
 
 class RowSketches(NamedTuple):

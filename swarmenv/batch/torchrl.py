@@ -17,10 +17,10 @@ from swarmenv import batch, solvers  # noqa: E402
 from swarmenv.arrays import to_numpy  # noqa: E402
 from swarmenv.backends import Device  # noqa: E402
 from swarmenv.batch.vector import BatchOptions  # noqa: E402
-from swarmenv.scenarios.observations import map_observation  # noqa: E402
-from swarmenv.scenarios.options import AGENTS  # noqa: E402
-from swarmenv.scenarios.seeds import Seeds, check_seed  # noqa: E402
-from swarmenv.scenarios.starts import AnyResetOptions  # noqa: E402
+from swarmenv.core.observations import map_observation  # noqa: E402
+from swarmenv.core.options import AGENTS  # noqa: E402
+from swarmenv.core.seeds import Seeds, check_seed  # noqa: E402
+from swarmenv.core.starts import AnyResetOptions  # noqa: E402
 
 
 class Env(EnvBase):

@@ -15,16 +15,16 @@ from swarmenv.batch.final import FinalParts
 from swarmenv.batch.opponents import RowOpponents
 from swarmenv.batch.rehearsal import rehearse
 from swarmenv.checks import check_choice, check_int
+from swarmenv.core.actions import Actions
+from swarmenv.core.game import Observation
+from swarmenv.core.observations import map_observation
+from swarmenv.core.options import RENDER_MODES, EnvOptions, Options
+from swarmenv.core.seeds import Seeds
+from swarmenv.core.starts import AnyResetOptions
 from swarmenv.envs import opponents
 from swarmenv.envs.attributes import FixedOptions, refuse
 from swarmenv.envs.base import Snapshot
 from swarmenv.envs.opponents import Opponent
-from swarmenv.scenarios.actions import Actions
-from swarmenv.scenarios.base import Observation
-from swarmenv.scenarios.observations import map_observation
-from swarmenv.scenarios.options import RENDER_MODES, EnvOptions, Options
-from swarmenv.scenarios.seeds import Seeds
-from swarmenv.scenarios.starts import AnyResetOptions
 
 VectorStep: TypeAlias = tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 """Observations, rewards, terminations, truncations and infos."""

@@ -18,9 +18,8 @@ from swarmenv.backends import Backend, comparison, make_backend
 from swarmenv.backends.comparison import Case
 from swarmenv.backends.gpu import availability
 from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table
+from swarmenv.core.options import Options, make_game
 from swarmenv.extras import installed, require
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import Options
 
 _PACKAGES = ("swarmenv", "numpy", "numba", "torch", "triton", "gymnasium", "pettingzoo")
 _ROWS = 261

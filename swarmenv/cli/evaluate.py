@@ -22,13 +22,13 @@ from swarmenv.cli.output import (
     print_table,
     progress_bar,
 )
+from swarmenv.core.options import ENV_IDS, check_env_id
 from swarmenv.evaluation import Estimate, Evaluation
 from swarmenv.evaluation.display import picture_format
 from swarmenv.evaluation.result import EXACT, SCORES
 from swarmenv.evaluation.scopes import ROWS
 from swarmenv.files import atomic_write
 from swarmenv.policies.scripted import listed_names
-from swarmenv.scenarios.options import ENV_IDS, check_env_id
 
 _LABELS = ("env_id", "role", "policy", "opponent", "method")
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from swarmenv.scenarios.options import EnvOptions
+from swarmenv.core.options import EnvOptions
 
 
 def given_options(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -10,10 +10,11 @@ from swarmenv.backends import Backend
 from swarmenv.batch import open_game
 from swarmenv.checks import check_int
 from swarmenv.cli.output import JsonFlag, print_json, print_table
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS, ENV_IDS, Options, make_game
 from swarmenv.evaluation.survey import Survey, survey
 from swarmenv.files import atomic_write
-from swarmenv.scenarios import FormationGame, Game, make_game
-from swarmenv.scenarios.options import AGENTS, ENV_IDS, Options
+from swarmenv.formation.game import FormationGame
 from swarmenv.variants import Variant, load_variant
 
 app = typer.Typer(no_args_is_help=True, help="Write and check variants: other constants for the games.")

@@ -6,14 +6,14 @@ import numpy as np
 import pettingzoo
 
 from swarmenv.checks import check_choice
+from swarmenv.core.actions import Action, single
+from swarmenv.core.game import Observation
+from swarmenv.core.options import AGENTS, EnvOptions, Options
+from swarmenv.core.seeds import Seed
+from swarmenv.core.starts import AnyResetOptions, check_start
 from swarmenv.envs.base import Snapshot
 from swarmenv.envs.parallel import TwoAgents
 from swarmenv.envs.single import SingleEnv
-from swarmenv.scenarios.actions import Action, single
-from swarmenv.scenarios.base import Observation
-from swarmenv.scenarios.options import AGENTS, EnvOptions, Options
-from swarmenv.scenarios.seeds import Seed
-from swarmenv.scenarios.starts import AnyResetOptions, check_start
 
 
 class AECEnv(SingleEnv, TwoAgents[np.ndarray, float], pettingzoo.AECEnv):

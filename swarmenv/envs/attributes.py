@@ -2,7 +2,7 @@
 
 from typing import Any, NoReturn
 
-from swarmenv.scenarios.options import EnvOptions, Options
+from swarmenv.core.options import EnvOptions, Options
 
 WRITABLE = ("max_cycles", "render_mode")
 

@@ -9,17 +9,16 @@ import numpy as np
 
 from swarmenv import solvers
 from swarmenv.arrays import Array, ArrayT, NumberT, copy, namespace, to_numpy
+from swarmenv.core.catalog import GAMES
+from swarmenv.core.game import Game, State, map_state
+from swarmenv.core.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
+from swarmenv.core.seeds import SPAN, Seeds
+from swarmenv.endurance.game import Stocks
 from swarmenv.envs import copies
 from swarmenv.envs.attributes import FixedOptions, OnlyInBatches
 from swarmenv.games.formation import Outcome, TunedScreen
 from swarmenv.games.hotspot import Hotspot
 from swarmenv.policies import Turn
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.base import State, map_state
-from swarmenv.scenarios.catalog import GAMES
-from swarmenv.scenarios.endurance import Stocks
-from swarmenv.scenarios.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
-from swarmenv.scenarios.seeds import SPAN, Seeds
 
 if TYPE_CHECKING:
     from swarmenv.render import Scene, Viewer

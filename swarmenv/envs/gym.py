@@ -5,15 +5,15 @@ from typing import Any, Unpack
 import gymnasium
 
 from swarmenv import policies
+from swarmenv.core.actions import Action, single
+from swarmenv.core.game import Observation
+from swarmenv.core.options import RENDER_FPS, RENDER_MODES, EnvOptions, Options
+from swarmenv.core.seeds import Seed, check_seed
+from swarmenv.core.starts import AnyResetOptions, check_start
 from swarmenv.envs import opponents
 from swarmenv.envs.attributes import FixedRole
 from swarmenv.envs.opponents import Opponent
 from swarmenv.envs.single import SingleEnv
-from swarmenv.scenarios.actions import Action, single
-from swarmenv.scenarios.base import Observation
-from swarmenv.scenarios.options import RENDER_FPS, RENDER_MODES, EnvOptions, Options
-from swarmenv.scenarios.seeds import Seed, check_seed
-from swarmenv.scenarios.starts import AnyResetOptions, check_start
 
 
 class GymEnv(SingleEnv, FixedRole, gymnasium.Env):

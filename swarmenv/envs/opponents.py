@@ -3,8 +3,8 @@
 import copy
 from typing import TypeAlias
 
+from swarmenv.core.game import Game
 from swarmenv.policies import Player, PolicySource, other_role
-from swarmenv.scenarios import Game
 
 Opponent: TypeAlias = PolicySource | Player
 """Any policy, or another environment's `opponent`."""

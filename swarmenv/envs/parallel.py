@@ -9,13 +9,13 @@ from gymnasium import spaces
 
 from swarmenv.arrays import ArrayT, NumberT
 from swarmenv.checks import check_choice
+from swarmenv.core.actions import Action, both, single
+from swarmenv.core.game import Observation
+from swarmenv.core.options import AGENTS, EnvOptions, Options
+from swarmenv.core.seeds import Seed
+from swarmenv.core.starts import AnyResetOptions, check_start
 from swarmenv.envs.base import BaseEnv
 from swarmenv.envs.single import SingleEnv
-from swarmenv.scenarios.actions import Action, both, single
-from swarmenv.scenarios.base import Observation
-from swarmenv.scenarios.options import AGENTS, EnvOptions, Options
-from swarmenv.scenarios.seeds import Seed
-from swarmenv.scenarios.starts import AnyResetOptions, check_start
 
 Step: TypeAlias = tuple[
     dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, float]]

@@ -7,11 +7,10 @@ from gymnasium.utils import seeding
 
 from swarmenv.arrays import Array
 from swarmenv.backends import single_backend
+from swarmenv.core.options import Options, make_game
+from swarmenv.core.seeds import SPAN, Seed, first_seed
+from swarmenv.core.starts import DRAWN, Start
 from swarmenv.envs.base import BaseEnv, Snapshot
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import Options
-from swarmenv.scenarios.seeds import SPAN, Seed, first_seed
-from swarmenv.scenarios.starts import DRAWN, Start
 
 
 class SingleEnv(BaseEnv[np.ndarray, float]):

@@ -10,6 +10,7 @@ import numpy as np
 from swarmenv import policies, solvers
 from swarmenv.arrays import Array, to_numpy
 from swarmenv.backends import Device
+from swarmenv.core.options import AGENTS, EnvOptions
 from swarmenv.evaluation import premise, run
 from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
 from swarmenv.evaluation.generic import SOLVED, Scorer
@@ -19,7 +20,6 @@ from swarmenv.evaluation.result import interval, plain
 from swarmenv.evaluation.trial import Trial
 from swarmenv.policies import Mixture, Player, PolicySource
 from swarmenv.policies.player import name_of
-from swarmenv.scenarios.options import AGENTS, EnvOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,6 +9,7 @@ import numpy as np
 
 from swarmenv.arrays import Array, to_numpy
 from swarmenv.backends import Device
+from swarmenv.core.options import EnvOptions
 from swarmenv.evaluation import plans, premise, run
 from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
 from swarmenv.evaluation.generic import Scorer
@@ -17,7 +18,6 @@ from swarmenv.evaluation.response import scorer_of
 from swarmenv.evaluation.result import EXACT, Estimate, estimates_grid, plain
 from swarmenv.evaluation.trial import Trial
 from swarmenv.policies import PolicySource
-from swarmenv.scenarios.options import EnvOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,6 +11,8 @@ from typing import Any, Generic, TypeVar
 from swarmenv import policies
 from swarmenv.arrays import Array, like, namespace, to_numpy
 from swarmenv.batch import stream
+from swarmenv.core.game import Game, State
+from swarmenv.core.options import AGENTS
 from swarmenv.evaluation import plans
 from swarmenv.evaluation.enclosure import enclosed
 from swarmenv.evaluation.graph import Graph, MatrixGraph, Table
@@ -22,9 +24,6 @@ from swarmenv.evaluation.sizes import Scoring
 from swarmenv.evaluation.trial import Scores, Trial
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.witness import RANDOM
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.base import State
-from swarmenv.scenarios.options import AGENTS
 from swarmenv.solvers.equilibrium import row_payoffs
 
 G = TypeVar("G", bound=Game)

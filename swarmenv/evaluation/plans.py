@@ -10,9 +10,9 @@ import numpy as np
 
 from swarmenv import hashing
 from swarmenv.arrays import Array, namespace, to_numpy
+from swarmenv.core.game import map_state
+from swarmenv.markov.branching import noise, wandering
 from swarmenv.policies import Player, Turn, other_role
-from swarmenv.scenarios.base import map_state
-from swarmenv.solvers.branching import noise, wandering
 
 WIDTH = 32
 """Episodes of a scenario that are played side by side."""

@@ -11,18 +11,17 @@ import numpy as np
 
 from swarmenv.arrays import Array, copy, to_numpy
 from swarmenv.batch import stream
+from swarmenv.core.game import Game, State, map_state
+from swarmenv.core.options import AGENTS
 from swarmenv.evaluation.graph import Graph, Table
 from swarmenv.evaluation.plans import Plan, Walk, steady
 from swarmenv.evaluation.scopes import PLANS, TARGETS, full_precision
+from swarmenv.markov.branching import slices
 from swarmenv.policies import Mixture, Player, Turn, other_role
 from swarmenv.policies.external import is_sb3
 from swarmenv.policies.mixture import identity
 from swarmenv.policies.player import viewed
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, Seat
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.base import State, map_state
-from swarmenv.scenarios.options import AGENTS
-from swarmenv.solvers.branching import slices
 
 if TYPE_CHECKING:
     from swarmenv.evaluation.generic import Scorer

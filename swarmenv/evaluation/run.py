@@ -11,6 +11,8 @@ from swarmenv.backends import Device
 from swarmenv.batch import open_game as open_game
 from swarmenv.batch.memory import budget
 from swarmenv.checks import check_int
+from swarmenv.core.game import Game
+from swarmenv.core.options import EnvOptions
 from swarmenv.evaluation import premise
 from swarmenv.evaluation.notes import notes
 from swarmenv.evaluation.response import BestResponse, scorer_of
@@ -18,8 +20,6 @@ from swarmenv.evaluation.result import SCORES, Estimate, Evaluation
 from swarmenv.evaluation.trial import Scores, Trial
 from swarmenv.policies import Player, PolicySource
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.options import EnvOptions
 
 EPISODES = 4096
 _TESTED = 256

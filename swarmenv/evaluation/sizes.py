@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from swarmenv.scenarios import catalog
+from swarmenv.core import catalog
 
 
 class Sample(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 
 from swarmenv.arrays import to_numpy
 from swarmenv.batch.env import ArrayEnv
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS
 from swarmenv.policies import Player, baseline_names
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.options import AGENTS
 
 NEGLIGIBLE = 1e-4
 """A move with less probability than this counts as not played."""

@@ -24,10 +24,10 @@ import pyspiel  # noqa: E402
 
 from swarmenv.backends import single_backend  # noqa: E402
 from swarmenv.checks import check_int  # noqa: E402
+from swarmenv.core import actions  # noqa: E402
+from swarmenv.core.game import Observation  # noqa: E402
+from swarmenv.core.options import AGENTS, ENV_IDS, EnvOptions, Options, make_game  # noqa: E402
 from swarmenv.openspiel import parameters  # noqa: E402
-from swarmenv.scenarios import actions, make_game  # noqa: E402
-from swarmenv.scenarios.base import Observation  # noqa: E402
-from swarmenv.scenarios.options import AGENTS, ENV_IDS, EnvOptions, Options  # noqa: E402
 
 __all__ = ["Game", "State", "load"]
 

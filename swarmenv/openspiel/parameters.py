@@ -15,8 +15,8 @@ from functools import lru_cache
 from typing import Any
 from urllib.parse import quote, unquote
 
-from swarmenv.scenarios.options import Options
-from swarmenv.scenarios.seeds import SPAN, first_seed
+from swarmenv.core.options import Options
+from swarmenv.core.seeds import SPAN, first_seed
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.sketch.catalog import BUNDLED
 from swarmenv.sketch.core import decode, encode

@@ -9,8 +9,8 @@ import numpy as np
 from swarmenv import solvers
 from swarmenv.arrays import Array, cast, like, namespace, one_hot
 from swarmenv.checks import check_int, check_number
+from swarmenv.core.game import Game
 from swarmenv.policies.turn import Turn
-from swarmenv.scenarios import Game
 from swarmenv.solvers.quantal import MAX_STRENGTH
 
 DEFAULT_STRENGTH = 50.0

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import Array, copy, namespace, on_host, to_numpy
+from swarmenv.core import actions
+from swarmenv.core.game import Game
+from swarmenv.core.observations import map_observation
 from swarmenv.policies import modules
 from swarmenv.policies.protocol import Link
 from swarmenv.policies.witness import Witness
-from swarmenv.scenarios import Game, actions
-from swarmenv.scenarios.observations import map_observation
 
 _SLACK, _HALF_SLACK = 1e-3, 1e-2
 """How far from 1 probabilities may sum, and those in half precision."""

@@ -1,9 +1,9 @@
 """The scripted baselines of a game that names none of its own."""
 
 from swarmenv.arrays import Array
+from swarmenv.core.game import Game
 from swarmenv.policies.baseline import BEST_RESPONSE, MW, QRE, Baseline, best, blind, equilibrium
 from swarmenv.policies.turn import Turn
-from swarmenv.scenarios import Game
 from swarmenv.solvers.equilibrium import col_payoffs, row_payoffs
 
 NAMES = ("qre", "mw", "nash", BEST_RESPONSE)

@@ -8,11 +8,10 @@ from operator import attrgetter
 from typing import Any
 
 from swarmenv.backends import Backend
+from swarmenv.core.options import AGENTS, Options, make_game
 from swarmenv.extras import import_here
 from swarmenv.policies import scripted
 from swarmenv.policies.protocol import PolicySource
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import AGENTS, Options
 
 _IMPORT_PATH = re.compile(r"([\w.]+):([\w.]+)")
 

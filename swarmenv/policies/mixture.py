@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmenv.arrays import Array, namespace, on_host, to_numpy
+from swarmenv.core.game import Game
+from swarmenv.core.observations import map_observation
+from swarmenv.core.options import AGENTS
 from swarmenv.policies import scripted
 from swarmenv.policies.loading import load, needed_options
 from swarmenv.policies.player import Player, name_of
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, PolicySource, Seat
 from swarmenv.policies.turn import Turn
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.observations import map_observation
-from swarmenv.scenarios.options import AGENTS
 
 MEMBERS = 15 << 16
 """Side s draws its member from the counter MEMBERS + s."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
-from swarmenv.scenarios.observations import map_observation
+from swarmenv.core.observations import map_observation
 
 
 def module_of(policy: Any) -> Any:

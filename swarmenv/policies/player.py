@@ -7,14 +7,14 @@ from typing import Any
 
 from swarmenv.arrays import Array
 from swarmenv.checks import check_choice
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS, Options, make_game
 from swarmenv.policies import external, modules, scripted
 from swarmenv.policies.baseline import BEST_RESPONSE, constant
 from swarmenv.policies.loading import load, pretrained_names
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, PolicySource, Seat
 from swarmenv.policies.turn import Turn
 from swarmenv.policies.witness import Witness
-from swarmenv.scenarios import Game, make_game
-from swarmenv.scenarios.options import AGENTS, Options
 
 
 def other_role(role: str) -> str:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, runtime_
 import numpy as np
 
 from swarmenv.arrays import Array
+from swarmenv.core.game import Game
 from swarmenv.policies.turn import Turn
-from swarmenv.scenarios import Game
 
 if TYPE_CHECKING:
     from swarmenv.policies.player import Player

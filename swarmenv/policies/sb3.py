@@ -11,11 +11,11 @@ from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
+from swarmenv.core.game import Game
+from swarmenv.core.options import Options
 from swarmenv.policies import modules
 from swarmenv.policies.protocol import VIEW_OPTIONS, Link
 from swarmenv.policies.wrappers import Training, unwrap
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.options import Options
 
 _RESTORE = 'load it with its environment, as in PPO.load(path, env=VecNormalize.load("stats.pkl", env))'
 

@@ -5,16 +5,9 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from swarmenv.policies import formation, markov
-from swarmenv.policies.baseline import Baseline, constant, equilibrium, minimax, quantal
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.catalog import ENTRIES, Entry
-
-# The names under which environments pickled by 0.1.0 hold their opponents.
-_constant, _equilibrium, _minimax, _quantal = constant, equilibrium, minimax, quantal
-_random_screen, _fixed_screen = formation.random_screen, formation.fixed_screen
-_tuned_screen, _weights, _best_formation = formation.tuned_screen, formation.weights, formation.best_formation
-_searched_move = markov.searched_move
+from swarmenv.core.catalog import ENTRIES, Entry
+from swarmenv.core.game import Game
+from swarmenv.policies.baseline import Baseline
 
 
 def baseline_names(game: Game, role: str) -> list[str]:

@@ -7,9 +7,8 @@ import numpy as np
 
 from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, cast, widest
+from swarmenv.core.game import Game, State
 from swarmenv.lazy import lazy
-from swarmenv.scenarios import Game
-from swarmenv.scenarios.base import State
 
 if TYPE_CHECKING:
     import typing_extensions

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmenv.arrays import Array, copy, namespace, to_numpy
-from swarmenv.scenarios.observations import map_observation
+from swarmenv.core.observations import map_observation
 
 RANDOM = "gave different answers to the same observations"
 BATCHED = "gave answers that depend on the row or on the rest of the batch"

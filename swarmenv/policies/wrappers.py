@@ -16,8 +16,8 @@ from gymnasium import wrappers
 from gymnasium.vector.utils import concatenate, create_empty_array
 from stable_baselines3.common import vec_env
 
+from swarmenv.core.observations import map_observation
 from swarmenv.policies.protocol import Link
-from swarmenv.scenarios.observations import map_observation
 
 _ADVICE = "pass a callable that prepares the observations itself and returns the model's probabilities"
 

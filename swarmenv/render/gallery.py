@@ -6,10 +6,12 @@ import numpy as np
 from PIL import Image
 
 from swarmenv.arrays import to_numpy
+from swarmenv.core.game import Game
+from swarmenv.formation.game import FormationGame
 from swarmenv.games import layouts
+from swarmenv.markov.game import MarkovGame
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import CARD, GAP, INK, MUTED, RULE, SIDES
-from swarmenv.scenarios import FormationGame, Game, MarkovGame
 
 _TILE, _LABEL, _HEADING = 200, 28, 36
 _MOST_COLUMNS, _LEAST_COLUMNS = 6, 4

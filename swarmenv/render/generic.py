@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from swarmenv.core.options import AGENTS
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import BOTTOM, CARD, GAP, TOP, WIDTH
 from swarmenv.render.names import brief
@@ -12,7 +13,6 @@ from swarmenv.render.panels.banner import Stat, banner
 from swarmenv.render.reading import Reading, figure
 from swarmenv.render.scene import Layers
 from swarmenv.render.table import table
-from swarmenv.scenarios.options import AGENTS
 
 __all__ = ["Reading", "lines", "paint"]
 

@@ -7,11 +7,11 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from swarmenv.backends import make_backend, single_backend
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS, Options, make_game
 from swarmenv.lazy import lazy
 from swarmenv.render.names import printable
 from swarmenv.render.scene import Scene
-from swarmenv.scenarios import Game, make_game
-from swarmenv.scenarios.options import AGENTS, Options
 
 G = TypeVar("G", bound=Game)
 

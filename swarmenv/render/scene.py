@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from swarmenv.scenarios.base import State
-from swarmenv.scenarios.options import Options
+from swarmenv.core.game import State
+from swarmenv.core.options import Options
 
 
 class Scene(NamedTuple):

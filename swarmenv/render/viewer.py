@@ -8,12 +8,12 @@ import numpy as np
 from PIL import Image
 
 from swarmenv.checks import check_choice
+from swarmenv.core.options import RENDER_MODES
 from swarmenv.render.drawing.canvas import Canvas
 from swarmenv.render.drawing.theme import HEIGHT, WIDTH
 from swarmenv.render.frame import describe, paint
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.scene import Layers, Scene, Shot
-from swarmenv.scenarios.options import RENDER_MODES
 
 if TYPE_CHECKING:
     from swarmenv.render.window import Window

@@ -5,7 +5,7 @@ import math
 from swarmenv.arrays import Array, arange, like, namespace, on_host
 from swarmenv.checks import check_int
 from swarmenv.games import markov
-from swarmenv.solvers.branching import Tables, by_state, room, slices
+from swarmenv.markov.branching import Tables, by_state, room, slices
 from swarmenv.solvers.equilibrium import Solution, real
 from swarmenv.solvers.simplex import exact
 

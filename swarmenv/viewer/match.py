@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from swarmenv import policies
+from swarmenv.core.seeds import SPAN
 from swarmenv.envs.parallel import ParallelEnv
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.scene import Shot
-from swarmenv.scenarios.seeds import SPAN
 
 
 class Match:

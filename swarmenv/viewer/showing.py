@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from swarmenv.checks import check_int, check_number
+from swarmenv.core import catalog
+from swarmenv.core.seeds import SPAN
 from swarmenv.policies import PolicySource
 from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE
-from swarmenv.scenarios import catalog
-from swarmenv.scenarios.seeds import SPAN
 from swarmenv.viewer.match import Match
 from swarmenv.viewer.recording import record
 from swarmenv.viewer.watch import Watch

@@ -215,6 +215,6 @@ def test_the_torch_path_agrees_and_never_mixes_in_host_arrays(setup, small, flat
     expected = flat(run_all(setup))
     request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
     torch.set_num_threads(1)  # Threads only slow such small tensors down.
-    monkeypatch.setattr("swarmenv.scenarios.memo.on_host", lambda x: isinstance(x, np.ndarray))
+    monkeypatch.setattr("swarmenv.core.memo.on_host", lambda x: isinstance(x, np.ndarray))
     monkeypatch.setattr(torch.Tensor, "__array__", refuse)
     assert flat(run_all(setup._replace(fused=False))) == pytest.approx(expected, abs=1.1e-3)

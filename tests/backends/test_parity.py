@@ -10,10 +10,9 @@ from swarmenv import batch, hashing
 from swarmenv.backends.base import Backend
 from swarmenv.backends.cpu import rasters, recycling, runtime
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
+from swarmenv.core.options import Options, make_game
+from swarmenv.endurance import solving as stocks
 from swarmenv.games import hotspot, markov, raster
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import Options
-from swarmenv.solvers import stocks
 
 FUSED, PLAIN = FusedBackend(), Backend()
 

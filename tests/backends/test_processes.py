@@ -13,8 +13,7 @@ import pytest
 from support import close, run_python
 from swarmenv.backends.cpu import caching, draws, runtime, single, workers
 from swarmenv.backends.cpu.backend import SingleBackend
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import Options
+from swarmenv.core.options import Options, make_game
 
 PIECES = [(k, k + 1) for k in range(50)]
 KEY = "from swarmenv import batch; print(batch.make_backend().key([17], [0]).tolist())"
@@ -175,7 +174,7 @@ def test_everything_runs_with_numba_switched_off():
         import json, os, pickle
         import gymnasium, numpy as np
         from swarmenv import solvers
-        from swarmenv.scenarios.catalog import ENVIRONMENTS
+        from swarmenv.core.catalog import ENVIRONMENTS
 
         found = []
         for env_id in ENVIRONMENTS:

@@ -8,9 +8,8 @@ from swarmenv import solvers
 from swarmenv.backends import Backend
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.backends.cpu.runtime import WIDTH
+from swarmenv.core.options import ENV_IDS, Options, make_game
 from swarmenv.games import hotspot
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import ENV_IDS, Options
 
 FUSED, PLAIN = FusedBackend(), Backend()
 ROWS = range(1, 4 * WIDTH + 2)

@@ -8,8 +8,8 @@ from swarmenv import batch
 from swarmenv.backends import Backend
 from swarmenv.backends.cpu import runtime
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
-from swarmenv.scenarios.endurance import EnduranceGame
-from swarmenv.scenarios.options import Options
+from swarmenv.core.options import Options
+from swarmenv.endurance.game import EnduranceGame
 
 KERNELS = [FusedBackend(), SingleBackend()]
 ROWS = 150

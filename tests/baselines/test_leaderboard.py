@@ -10,7 +10,8 @@ import pytest
 
 import swarmenv
 from swarmenv.batch import open_game
-from swarmenv.evaluation import Estimate, markov, scoring
+from swarmenv.evaluation import Estimate, scoring
+from swarmenv.markov import scores as markov
 from swarmenv_baselines import boards, pretrained, seeds, targets
 
 RESULTS = Path(__file__).parents[2] / "baselines/results"

@@ -12,9 +12,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from support import close
 from swarmenv import batch
 from swarmenv.batch.env import TensorEnv
+from swarmenv.core.options import AGENTS, Options, make_game
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import AGENTS, Options
 
 ROWS = 5
 STILL = dict.fromkeys(AGENTS, np.zeros(ROWS, np.int64))

@@ -10,8 +10,8 @@ import pytest
 from support import close, sized_variant
 from swarmenv import Game, batch, register_game
 from swarmenv.batch.sb3 import VecEnv
+from swarmenv.core.game import Preset
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.scenarios.base import Preset
 
 ROWS, ROUNDS = 3, 2
 

@@ -12,8 +12,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMoni
 
 from support import close
 from swarmenv.batch.sb3 import VecEnv
+from swarmenv.core.catalog import ENVIRONMENTS
 from swarmenv.policies import Player
-from swarmenv.scenarios.catalog import ENVIRONMENTS
 
 ROWS = 3
 SMALL = {"resolution": 16, "n_defenders": 2, "n_attackers": 3, "max_cycles": 3}

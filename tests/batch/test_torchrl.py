@@ -7,8 +7,8 @@ import pytest
 import torch
 
 from support import VARIANTS, close
+from swarmenv.core.options import AGENTS
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.scenarios.options import AGENTS
 
 pytestmark = pytest.mark.slow
 envs = pytest.importorskip("torchrl.envs")

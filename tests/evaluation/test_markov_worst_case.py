@@ -10,9 +10,9 @@ from torch.utils._pytree import tree_leaves
 
 from support import close
 from swarmenv import batch, evaluate
-from swarmenv.evaluation import markov as scores
+from swarmenv.core.game import map_state
 from swarmenv.games import markov
-from swarmenv.scenarios.base import map_state
+from swarmenv.markov import scores
 
 WEIGHTS = np.random.default_rng(0).normal(size=(11, 6))
 

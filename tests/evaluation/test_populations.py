@@ -13,8 +13,9 @@ import pytest
 from support import close, sized_variant
 from swarmenv import Mixture, batch, best_response, evaluate, policies
 from swarmenv.batch.sb3 import VecEnv
-from swarmenv.evaluation import enclosure, markov
-from swarmenv.scenarios.base import map_state
+from swarmenv.core.game import map_state
+from swarmenv.evaluation import enclosure
+from swarmenv.markov import scores as markov
 
 SMALL = {"variant": sized_variant(2, 3), "obs_mode": "state"}
 WEIGHTS = np.array([0.5, 0.3, 0.2])

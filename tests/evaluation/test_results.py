@@ -174,7 +174,7 @@ def test_a_loss_is_charged_to_the_round_and_the_part_that_cause_it():
 
 
 def test_the_estimated_split_is_near_the_exact_one(monkeypatch):
-    from swarmenv.evaluation import markov
+    from swarmenv.markov import scores as markov
 
     run = {"episodes": 2, "max_cycles": 3}
     exact = explain("MarkovVaried-v0", "uniform", **run)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from swarmenv import batch
+from swarmenv.endurance import solving as stocks
+from swarmenv.endurance.picture.frame import FIELD, TIMELINE
+from swarmenv.endurance.picture.reading import EnduranceReading
 from swarmenv.render import Viewer, draw
 from swarmenv.render.drawing import theme
-from swarmenv.render.endurance.picture import FIELD, TIMELINE
-from swarmenv.render.endurance.reading import EnduranceReading
-from swarmenv.solvers import stocks
 
 PLAN = [(5, 0), (1, 6), (7, 7), (2, 3), (4, 1)]
 

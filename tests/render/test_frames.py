@@ -7,16 +7,16 @@ import pytest
 from PIL import Image
 
 from swarmenv import batch
+from swarmenv.core.options import ENV_IDS
+from swarmenv.formation.picture import overlay, regimes
+from swarmenv.formation.picture.frame import FIELD, RASTER
+from swarmenv.formation.picture.reading import FormationReading
 from swarmenv.games import formation, markov
 from swarmenv.render import draw
 from swarmenv.render.drawing import theme
 from swarmenv.render.drawing.canvas import Canvas
-from swarmenv.render.formation import overlay, regimes
-from swarmenv.render.formation.picture import FIELD, RASTER
-from swarmenv.render.formation.reading import FormationReading
 from swarmenv.render.panels import field
 from swarmenv.render.panels.backgrounds import Background
-from swarmenv.scenarios.options import ENV_IDS
 
 
 def step(env, defender, attacker):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from frames import Pennies, variant_of
+from swarmenv.formation.picture.frame import FIELD
+from swarmenv.formation.picture.reading import FormationReading
 from swarmenv.render import Viewer
 from swarmenv.render.drawing import lettering, theme
 from swarmenv.render.drawing.canvas import Canvas
-from swarmenv.render.formation.picture import FIELD
-from swarmenv.render.formation.reading import FormationReading
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.field import Field
 from swarmenv.scenarios import EnduranceGame

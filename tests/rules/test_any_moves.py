@@ -9,9 +9,11 @@ import torch
 
 from support import close, lp_value
 from swarmenv import solvers
+from swarmenv.endurance import solving as stocks
 from swarmenv.games import markov
-from swarmenv.solvers import handover, lineage, minimax, stocks
-from swarmenv.solvers.branching import Tables
+from swarmenv.markov import handover, minimax
+from swarmenv.markov.branching import Tables
+from swarmenv.solvers import lineage
 
 RNG = np.random.default_rng
 

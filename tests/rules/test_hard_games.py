@@ -8,8 +8,9 @@ import torch
 
 from support import close, lp_value
 from swarmenv import batch, solvers
+from swarmenv.endurance import solving as stocks
 from swarmenv.games import markov
-from swarmenv.solvers import rational, simplex, stocks
+from swarmenv.solvers import rational, simplex
 
 RNG = np.random.default_rng
 RPS = np.array([[0, -1, 1], [1, 0, -1], [-1, 1, 0.0]])

@@ -12,9 +12,9 @@ import torch
 from support import close, lp_value
 from swarmenv import batch, formation_v0, markov_v0, solvers
 from swarmenv.games import markov, markov_view
+from swarmenv.markov import fitted, minimax
+from swarmenv.markov.branching import Tables
 from swarmenv.policies import Player, Turn
-from swarmenv.solvers import fitted, minimax
-from swarmenv.solvers.branching import Tables
 
 FAR = np.array([0.05, 0.1, 0.9, 0.8, 0.9, 0.7, 0.9, 0.0, 0.9, 0.95, 0.1])
 

@@ -10,7 +10,7 @@ import pytest
 
 from support import IDS, sized_variant
 from swarmenv import Variant, load_variant
-from swarmenv.scenarios.catalog import ENTRIES
+from swarmenv.core.catalog import ENTRIES
 from swarmenv.variants.fields import BASELINE_NAMES
 
 VERSION_1 = Path(__file__).with_name("version1.toml")

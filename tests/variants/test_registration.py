@@ -20,9 +20,9 @@ from pettingzoo.test import api_test
 import swarmenv
 from support import close, lp_value, run_python
 from swarmenv import Variant, batch, register_game
+from swarmenv.core.catalog import ENTRIES
 from swarmenv.envs.parallel import ParallelEnv
 from swarmenv.scenarios import EnduranceGame, FormationGame, MarkovGame
-from swarmenv.scenarios.catalog import ENTRIES
 
 pytestmark = pytest.mark.usefixtures("registry")
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_game.py"

@@ -11,9 +11,9 @@ from PIL import Image, ImageSequence
 
 import swarmenv
 from swarmenv import policies
+from swarmenv.core.options import ENV_IDS
+from swarmenv.formation.picture.reading import FormationReading
 from swarmenv.render import draw
-from swarmenv.render.formation.reading import FormationReading
-from swarmenv.scenarios.options import ENV_IDS
 from swarmenv.viewer.match import Match
 from swarmenv.viewer.watch import Watch
 

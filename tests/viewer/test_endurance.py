@@ -10,7 +10,7 @@ from PIL import Image
 
 from support import lp_value
 from swarmenv import policies
-from swarmenv.viewer.endurance import Play
+from swarmenv.endurance.viewer import Play
 from swarmenv.viewer.match import Match
 
 

@@ -15,8 +15,7 @@ from swarmenv.backends.device import TorchBackend
 from swarmenv.backends.gpu import availability
 from swarmenv.backends.gpu.backend import TritonBackend
 from swarmenv.batch import memory, stream
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import Options
+from swarmenv.core.options import Options, make_game
 from swarmenv.sketch import load_sketch
 from swarmenv_audits.bench import inspection
 from swarmenv_audits.bench.inspection import Count

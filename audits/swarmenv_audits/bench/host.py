@@ -9,8 +9,7 @@ import torch
 from swarmenv.backends.gpu import runtime
 from swarmenv.backends.gpu.backend import TritonBackend
 from swarmenv.batch.env import TensorEnv
-from swarmenv.scenarios import make_game
-from swarmenv.scenarios.options import AGENTS, Options
+from swarmenv.core.options import AGENTS, Options, make_game
 
 ROWS = 2
 """The tensors are the CPU's, and so small that torch's operations on them take only the time to call them."""
@@ -40,7 +39,7 @@ def step_seconds(env_id: str, repeats: int = 50) -> float:
     """The mean time of a step whose actions are on the device, in the fastest of `repeats` runs."""
     stub, times = _Stub(), []
     # On a GPU a memo compares tensors by identity, and not by value.
-    with runtime.diverted(stub), patch("swarmenv.scenarios.memo.on_host", lambda x: False):
+    with runtime.diverted(stub), patch("swarmenv.core.memo.on_host", lambda x: False):
         env = _OnDevice(make_game(Options.create(env_id), TritonBackend(torch.device("cpu"), "triton")), ROWS)
         env.reset(seed=0)
         moves = dict.fromkeys(AGENTS, torch.zeros(ROWS, dtype=torch.int64))

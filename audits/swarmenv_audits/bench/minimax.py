@@ -7,9 +7,9 @@ from typing import Any
 import torch
 
 from swarmenv.batch import open_game
-from swarmenv.scenarios import make_game
-from swarmenv.solvers.branching import Tables
-from swarmenv.solvers.minimax import Minimax
+from swarmenv.core.options import make_game
+from swarmenv.markov.branching import Tables
+from swarmenv.markov.minimax import Minimax
 from swarmenv_audits.bench.timing import Case, Job, Side, largest_difference
 
 

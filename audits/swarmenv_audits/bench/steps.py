@@ -11,9 +11,10 @@ import torch
 from swarmenv import batch
 from swarmenv.arrays import copy, to_numpy
 from swarmenv.backends.base import Backend
+from swarmenv.core.options import make_game
+from swarmenv.endurance import solving as stocks
 from swarmenv.extras import require
-from swarmenv.scenarios import make_game
-from swarmenv.solvers import exact, stocks
+from swarmenv.solvers import exact
 from swarmenv_audits.bench.timing import Case, Job, Side, largest_difference, repeated
 
 STEPS = 24

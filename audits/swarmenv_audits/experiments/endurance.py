@@ -8,13 +8,13 @@ import numpy as np
 
 from swarmenv.arrays import Array, one_hot, to_numpy
 from swarmenv.batch import stream
-from swarmenv.evaluation.endurance import induct
+from swarmenv.core.options import AGENTS
+from swarmenv.endurance import solving as stocks
+from swarmenv.endurance.game import EnduranceGame
+from swarmenv.endurance.scores import induct
 from swarmenv.evaluation.trial import Trial
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.baseline import minimax, side
-from swarmenv.scenarios.endurance import EnduranceGame
-from swarmenv.scenarios.options import AGENTS
-from swarmenv.solvers import stocks
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments.formation import has_saddle
 from swarmenv_audits.findings import Row, Table, mean_of, with_interval

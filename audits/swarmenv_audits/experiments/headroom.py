@@ -8,9 +8,10 @@ import numpy as np
 
 from swarmenv import solvers
 from swarmenv.arrays import Array, amax, namespace, pick, to_numpy
-from swarmenv.evaluation.floors import blind_defender, floors
-from swarmenv.scenarios import FormationGame, Game, MarkovGame, MarkovState
-from swarmenv.scenarios.options import AGENTS
+from swarmenv.core.game import Game
+from swarmenv.core.options import AGENTS
+from swarmenv.formation.floors import blind_defender, floors
+from swarmenv.scenarios import FormationGame, MarkovGame, MarkovState
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import endurance, moves

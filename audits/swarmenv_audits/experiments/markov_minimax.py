@@ -7,10 +7,10 @@ import numpy as np
 from swarmenv.arrays import Array, amax, like, namespace, pick
 from swarmenv.batch.stream import Totals
 from swarmenv.games import markov
+from swarmenv.markov.branching import Tables
+from swarmenv.markov.minimax import Minimax
 from swarmenv.policies import Turn
 from swarmenv.scenarios import MarkovGame, MarkovState
-from swarmenv.solvers.branching import Tables
-from swarmenv.solvers.minimax import Minimax
 from swarmenv_audits.context import Context
 from swarmenv_audits.findings import Row, Table, mean_of, with_interval
 

@@ -1,7 +1,7 @@
 """The moves that the paper's experiments name. A variant may lack any of them, and have others."""
 
+from swarmenv.core.game import Game
 from swarmenv.games import layouts, markov
-from swarmenv.scenarios import Game
 
 Move = tuple[str, str]
 """A role, and the name of one of its moves."""

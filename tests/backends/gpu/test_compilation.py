@@ -16,7 +16,7 @@ from swarmenv import batch
 from swarmenv.backends.gpu import fields, matrices, runtime, self_check
 from swarmenv.batch import rehearsal
 from swarmenv.batch.env import TensorEnv
-from swarmenv.scenarios import make_game
+from swarmenv.core.options import make_game
 from swarmenv_audits.bench import inspection
 from swarmenv_audits.bench.census import META, absent_gpu
 from swarmenv_audits.experiments import gpu_kernels

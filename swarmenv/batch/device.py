@@ -1,3 +1,0 @@
-"""The released path of `swarmenv.backends.device`."""
-
-from swarmenv.backends.device import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""The released path of `swarmenv.backends.cpu`."""
-
-from swarmenv.backends.cpu import fields  # noqa: F401

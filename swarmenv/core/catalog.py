@@ -1,0 +1,125 @@
+"""The one table of games, which `swarmenv.register_game` fills. Every other part finds a game's pieces here."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from swarmenv.checks import check_choice
+from swarmenv.extras import import_here
+
+if TYPE_CHECKING:
+    from swarmenv.core.game import Game
+
+NAMESPACE = "swarmenv/"
+ENTRY_POINTS = "swarmenv.games"
+"""The group in which an installed package lists its IDs, each with the module that registers it."""
+BUILT_IN_HOME = "swarmenv.registration"
+DEFAULT_PARTS = {
+    "baselines": "swarmenv.policies.generic",
+    "scores": "swarmenv.evaluation.generic",
+    "picture": "swarmenv.render.generic",
+    "viewer": "swarmenv.viewer.generic",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A registered ID."""
+
+    env_id: str
+    game: "type[Game]"
+    options: Mapping[str, Any] = field(hash=False)
+    """The ID's own defaults. They always name a preset."""
+    parts: Mapping[str, Any] = field(hash=False)
+    """For each of `DEFAULT_PARTS`, an object or the name to import it by."""
+    home: str = field(compare=False)
+    """The module that registered it."""
+
+    @property
+    def preset(self) -> str:
+        return str(self.options["preset"])
+
+    @property
+    def built_in(self) -> bool:
+        return self.home == BUILT_IN_HOME
+
+    def part(self, name: str) -> Any:
+        """The game's "baselines", "scores", "picture" or "viewer", imported now if it has not been."""
+        given = self.parts[name]
+        try:
+            return resolve_name(given) if isinstance(given, str) else given
+        except (ImportError, AttributeError) as error:
+            if self.built_in:
+                raise
+            raise ValueError(f"cannot load {given!r}, the {name} of {self.env_id}: {error}") from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.env_id, self.game, self.options, self.parts, self.home)
+
+
+ENTRIES: dict[str, Entry] = {}
+"""Every registered ID, without its namespace."""
+ENV_IDS: dict[str, tuple[str, str]] = {}
+"""The built-in IDs, with the name of each one's game and its preset."""
+ENVIRONMENTS: "dict[str, tuple[type[Game], str]]" = {}
+GAMES: "dict[str, type[Game]]" = {}
+
+
+def add(new: Entry) -> None:
+    """Put a checked entry in the table."""
+    ENTRIES[new.env_id] = new
+    if new.built_in:
+        ENV_IDS[new.env_id] = new.game.name, new.preset
+        ENVIRONMENTS[new.env_id] = new.game, new.preset
+        GAMES[new.game.name] = new.game
+
+
+def entry(env_id: Any) -> Entry:
+    """The entry of "ID", "swarmenv/ID" or "module:ID". A module, or an installed package's, is imported for it."""
+    if not isinstance(env_id, str):
+        return ENTRIES[check_choice("environment", env_id, ENTRIES)]
+    module, _, name = env_id.rpartition(":")
+    name = name.removeprefix(NAMESPACE)
+    if module and not (name in ENTRIES and ENTRIES[name].home == module):
+        _load(name, module)
+    elif name not in ENTRIES:
+        for point in entry_points(group=ENTRY_POINTS, name=name):
+            _load(name, point.value)
+    if name not in ENTRIES:
+        if module:
+            raise ValueError(f"the module {module} registers no environment {name!r}")
+        check_choice("environment", name, dict.fromkeys([*ENTRIES, *installed_ids()]))
+        raise ValueError(f"the entry point {name} of the group {ENTRY_POINTS} does not register that ID")
+    return ENTRIES[name]
+
+
+def installed_ids() -> list[str]:
+    """The IDs that installed packages offer. None of them is imported."""
+    return [point.name for point in entry_points(group=ENTRY_POINTS)]
+
+
+def inherited(game: "type[Game]") -> Mapping[str, Any]:
+    """The parts of a game's nearest registered parent, or the defaults."""
+    parents = (one for kind in game.__mro__[1:] for one in ENTRIES.values() if one.game is kind)
+    built_in = (one for one in ENTRIES.values() if one.game is game and one.built_in)
+    found = next(built_in, None) or next(parents, None)
+    return DEFAULT_PARTS if found is None else found.parts
+
+
+def _load(env_id: str, target: str) -> None:
+    """Import "module", or call "module:function", which registers an ID."""
+    try:
+        if inspect.isfunction(found := import_here(target)):
+            found()
+    except Exception as error:
+        raise ValueError(f"cannot load {env_id} from {target}: {type(error).__name__}: {error}") from error
+
+
+def _unpickled(*fields: Any) -> Entry:
+    """A pickled environment brings its entry to a process that lacks it."""
+    restored = Entry(*fields)
+    ENTRIES.setdefault(restored.env_id, restored)
+    return restored

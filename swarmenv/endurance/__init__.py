@@ -1,0 +1,1 @@
+"""Endurance: its class, scripted policies, solver, scores, picture, viewer and kernels."""

@@ -1,0 +1,1 @@
+"""The formation game: its class, scripted policies, scores, picture, viewer and kernels."""

@@ -1,0 +1,98 @@
+"""How exploitable an observation mode of the formation game leaves even the best policy.
+
+A policy must play one mix in all the games that look alike. So hold what a scenario's observation shows, redraw
+what it hides, and find the best single mix for those games. The mix is fitted to the very redraws that score it,
+and positions count as read exactly, so a floor errs on the low side.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from operator import itemgetter
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from swarmenv import hashing, solvers
+from swarmenv.arrays import columns
+from swarmenv.backends import make_backend
+from swarmenv.core.game import Game, map_state
+from swarmenv.formation.game import MAX_TURN, FormationGame, FormationState
+from swarmenv.games import formation
+
+REDRAWS = 128
+
+
+def blind_defender(matrices: np.ndarray) -> np.ndarray:
+    """The mix with the best mean worst case over games (N, R, C): maximise Σ t, with t_n ≤ p·U_n[:, c]."""
+    count, rows, width = matrices.shape
+    worst = sparse.kron(sparse.eye(count), np.ones((width, 1)))
+    result = linprog(
+        np.r_[np.zeros(rows), -np.ones(count)],
+        A_ub=sparse.hstack([-matrices.mT.reshape(-1, rows).astype(float), worst]),
+        b_ub=np.zeros(count * width),
+        A_eq=np.r_[np.ones(rows), np.zeros(count)][None],
+        b_eq=[1.0],
+        bounds=[(0, None)] * rows + [(None, None)] * count,
+    )
+    if not result.success:
+        raise RuntimeError(f"the blind defender's linear programme failed: {result.message}")
+    return result.x[:rows]
+
+
+def floor(game: Game, seeds: range, role: str = "defender") -> float:
+    """The mean of `floors`."""
+    return float(floors(game, seeds, role).mean())
+
+
+def floors(game: Game, seeds: range, role: str = "defender") -> np.ndarray:
+    """Each scenario's least exploitability in the game's own `obs_mode`, computed on the CPU."""
+    host = FormationGame(replace(game.options, defender_action="formation"), make_backend())
+    found = []
+    for seed in seeds:
+        U = host.matrix(look_alikes(host, seed)).astype(np.float64)
+        U = U if role == "defender" else -U.mT
+        found.append(solvers.exploitability(U, solvers.exact(U).value, row=blind_defender(U)).mean())
+    return np.maximum(found, 0.0)
+
+
+def look_alikes(game: FormationGame, seed: int) -> FormationState:
+    """Scenarios that give the seed's observation. The seed's later episodes supply what is hidden."""
+    drawn = game.draw(np.full(REDRAWS + 1, seed), np.arange(REDRAWS + 1))
+    shown, fresh = map_state(itemgetter([0] * REDRAWS), drawn), map_state(itemgetter(slice(1, None)), drawn)
+    mode = game.options.obs_mode
+    if mode in ("state", "payoffs", "both"):  # The payoffs hide only what makes no difference.
+        return shown
+    swarms = fresh.defenders, fresh.attackers
+    if mode == "matchups":
+        swarms = (
+            _with_terms(fresh.defenders, shown.defenders, formation.defender_term),
+            _with_terms(fresh.attackers, shown.attackers, formation.attacker_term),
+        )
+    if mode == "raster" and game.varied:
+        shown = _turned(game, shown, fresh.key)
+    return shown._replace(defenders=swarms[0], attackers=swarms[1])
+
+
+def _with_terms(swarm: np.ndarray, shown: np.ndarray, term: Callable[..., np.ndarray]) -> np.ndarray:
+    """The nearest capabilities with the terms of `shown`: for independent normal ones, a conditional draw."""
+    slope = term(columns(np.eye(5))) - term(columns(np.zeros(5)))
+    return swarm + (term(columns(shown)) - term(columns(swarm)))[..., None] * slope / (slope @ slope)
+
+
+def _turned(game: FormationGame, shown: FormationState, fresh_key: np.ndarray) -> FormationState:
+    """New angles for the formations that nobody stands in, about a heading that fits the two on show."""
+    backend, options = game.backend, game.options
+    defences, (_, advance, drawn) = game.formations[0], game._geometry(shown.key)
+    angle = np.concatenate([game._angles(drawn, side) for side in (0, 1)], 1)
+    new = backend.uniform(fresh_key, hashing.GEOMETRY + 1, 2 + angle.shape[1]) - 0.5
+    stood = shown.stance[0] + (0, defences)
+    low, high = angle[0, stood].max() - MAX_TURN, angle[0, stood].min() + MAX_TURN
+    turned = low + (high - low) * (new[:, 1:2] + 0.5) + 2 * MAX_TURN * new[:, 2:]
+    turned[:, stood] = angle[:, stood]
+    jitter = backend.swarm(game.probes, shown.key, hashing.ATTACKERS, options.n_attackers)[1]
+    attacks = game.attacker_shapes + np.array([advance[0], 0.0])
+    return shown._replace(
+        defender_options=backend.place(game.defender_shapes, shown.jitter, shown.asset, turned[:, :defences]),
+        attacker_options=backend.place(attacks, jitter, shown.asset, turned[:, defences:]),
+    )

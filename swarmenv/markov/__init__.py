@@ -1,0 +1,1 @@
+"""The Markov game: its class, scripted policies, solvers, scores, picture, viewer and kernels."""

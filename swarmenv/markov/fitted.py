@@ -1,0 +1,114 @@
+"""Quadratic value functions of the Markov game, by fitted backward induction.
+
+The recursion is that of Shapley, "Stochastic Games" (1953): a state's value is the value of the matrix game of
+this round's utility plus the discounted value of the next state. Here it is solved at a cloud of states, and a
+least-squares quadratic carries it to the others. A value function is a form (12, 12) in `lifted` states. It
+leaves out a constant, on which no move depends.
+"""
+
+import numpy as np
+
+from swarmenv.arrays import Array, cast, clip01, like, namespace, to_numpy
+from swarmenv.games import markov
+from swarmenv.markov.branching import Tables, by_state, noise, wandering
+from swarmenv.solvers.simplex import exact
+
+STATES = 384
+"""The size of a cloud."""
+_AGES = np.resize([1, 2, 3, 4, 6, 8, 10, 12, 14, 17, 20, 24], STATES)
+"""The rounds that each state of the usual cloud has been played for."""
+_SWARMS = np.array([0.2, 0.2, *[0.0] * 9])
+"""How far the swarms move the starting state."""
+_UPPER = np.triu_indices(12)
+_RIDGE = 1e-11
+
+
+def lifted(states: Array) -> Array:
+    """States (B, 11, ...) as vectors (B, 12, N), centred on the cube and with a one at the end."""
+    xp, flat = namespace(states), states.reshape(len(states), 11, -1)
+    return xp.concatenate([flat - 0.5, xp.ones_like(flat[:, :1])], 1)
+
+
+def quadratic(form: Array, vectors: Array) -> Array:
+    """The values (B, N) of forms (B, 12, 12) at vectors (B, 12, N)."""
+    return namespace(form).einsum("bkn,bkn->bn", form @ vectors, vectors)
+
+
+def stage_games(utility: Array, following: Array, form: Array) -> Array:
+    """Matrices (B, N, R, C), from `Tables.branch` with its states `lifted`, and the next round's value function."""
+    return by_state(utility + markov.GAMMA * quadratic(form, following).reshape(utility.shape))
+
+
+def fit_usual(tables: Tables, rounds: int, start: np.ndarray = markov.START) -> tuple[Array, Array]:
+    """Value functions (B, rounds, 12, 12) with 0, 1, ... rounds left, where play goes from around `start` (11,).
+
+    One cloud holds states of all ages, so the fit serves any round of any episode with these tables. The second
+    result is the form of the squared Mahalanobis distance from that cloud.
+    """
+    model = tables.policies
+    xp, ages = namespace(model), like(_AGES, model)
+    starts = clip01(start[:, None] + _SWARMS[:, None] * (2 * noise(0, 11, STATES) - 1))
+    cloud, *later = _walk(tables, like(starts, model)[None], _AGES.max())
+    for age, states in enumerate(later, 2):
+        cloud = xp.where(ages == age, states, cloud)
+    cloud = _jittered(cloud, 0.04)
+    following, utility = tables.branch(cloud)
+    vectors, projection = lifted(following), _projection(cloud)
+
+    points = _on_host(cloud)
+    distance = np.linalg.inv(points @ points.swapaxes(1, 2) / STATES + _RIDGE * np.eye(12))
+    distance[:, -1, -1] -= 1.0
+    forms = [like(0.0 * distance, model)]
+    for _ in range(rounds - 1):
+        forms.append(_fitted(projection, stage_games(utility, vectors, forms[-1])))
+    return xp.stack(forms, 1), like(distance, model)
+
+
+def fit_from(tables: Tables, start: Array, rounds: int, last: Array) -> Array:
+    """Value functions (B, rounds, 12, 12) after 1, 2, ... rounds from any `start` (B, 11). They end with `last`.
+
+    Each round has a cloud of its own, since far from the usual states no one quadratic fits them all.
+    """
+    forms = [last]
+    for states in reversed(_walk(tables, start[..., None], rounds - 1)):
+        cloud = _jittered(states, 0.01)
+        following, utility = tables.branch(cloud)
+        forms.append(_fitted(_projection(cloud), stage_games(utility, lifted(following), forms[-1])))
+    return namespace(start).stack(forms[::-1], 1)
+
+
+def _walk(tables: Tables, starts: Array, rounds: int) -> list[Array]:
+    """Where random play stands after each round."""
+    states = [namespace(starts).broadcast_to(starts, (len(tables.policies), 11, STATES))]
+    moves = [
+        cast(like(wandering(1 + side, rounds, STATES, table.shape[1]), starts), "int64")
+        for side, table in enumerate(tables)
+    ]
+    for policy, mode in zip(*moves, strict=True):
+        states.append(tables.step(states[-1], policy, mode))
+    return states[1:]
+
+
+def _jittered(cloud: Array, size: float) -> Array:
+    """Play leaves some directions all but unexplored, and a fit would be free to do anything along them."""
+    return clip01(cloud + like(size * (2 * noise(3, 11, STATES) - 1), cloud))
+
+
+def _on_host(cloud: Array) -> np.ndarray:
+    """Normal equations need float64, which not every device has."""
+    return lifted(to_numpy(cloud).astype(np.float64))
+
+
+def _projection(cloud: Array) -> Array:
+    """The map (B, 144, N) from values at a cloud to their least-squares form."""
+    points = _on_host(cloud)
+    features = points[:, _UPPER[0]] * points[:, _UPPER[1]]
+    normal = features @ features.swapaxes(1, 2) + _RIDGE * STATES * np.eye(features.shape[1])
+    projection = np.zeros((len(points), 12, 12, STATES))
+    projection[:, *_UPPER] = np.linalg.inv(normal) @ features
+    return like(projection.reshape(-1, 144, STATES), cloud)
+
+
+def _fitted(projection: Array, games: Array) -> Array:
+    value = exact(games).value
+    return (projection @ (value - value[:, :1])[..., None]).reshape(-1, 12, 12)

@@ -1,0 +1,124 @@
+"""A frame of the Markov game: banner, field, both sides' moves, and the gauges with their history."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from swarmenv.games import markov
+from swarmenv.markov.picture.reading import MarkovReading
+from swarmenv.render.drawing.canvas import Box, Canvas
+from swarmenv.render.drawing.theme import (
+    ATTACKER,
+    BOTTOM,
+    CARD,
+    DEFENDER,
+    GAP,
+    INK,
+    MUTED,
+    TOP,
+    WELL,
+    Colour,
+    mix,
+)
+from swarmenv.render.panels.backgrounds import Background
+from swarmenv.render.panels.banner import Stat, banner
+from swarmenv.render.panels.field import Field
+from swarmenv.render.reading import figure
+from swarmenv.render.scene import Layers
+
+FIELD = Box(GAP, TOP, 560, BOTTOM - TOP)
+POLICIES = Box(592, TOP, 272, 300)
+MODES = Box(592, POLICIES.bottom + GAP, 272, 300)
+GAUGES = Box(880, TOP, 384, BOTTOM - TOP)
+MAX_POINTS = 150
+
+_ROW = 38
+"""The height of a move's row, if there is room."""
+_POLICY_COLUMNS = ("b", "i", "r", "e", "h", "c")
+_MODE_COLUMNS = ("a", "j", "p", "k", "q")
+_BURDENS = "DFJRPO"
+"""The coordinates that work against the defender."""
+
+
+def paint(canvas: Canvas, reading: MarkovReading, background: Background, layers: Layers) -> None:
+    """Draw the frame."""
+    policy, mode = reading.moves
+    stats = [
+        Stat("last policy", policy, 288, DEFENDER),
+        Stat("last mode", mode, 152, ATTACKER),
+        Stat("utility", figure(reading.utilities[-1] if len(reading.utilities) else None), 116),
+        Stat("running value", figure(reading.value), 116),
+    ]
+    banner(canvas, reading, stats)
+    Field(canvas, FIELD, reading, background).swarms()
+    policies, modes = (table[0] for table in reading.game.tables(reading.state))
+    canvas.card(POLICIES, "Defender policies")
+    _table(
+        canvas, POLICIES, reading.names[0], _POLICY_COLUMNS, policies, reading.state.policy.item(), DEFENDER
+    )
+    canvas.card(MODES, "Attacker modes")
+    _table(canvas, MODES, reading.names[1], _MODE_COLUMNS, modes, reading.state.mode.item(), ATTACKER)
+    _gauges(canvas, reading)
+
+
+def _table(
+    canvas: Canvas,
+    box: Box,
+    names: Sequence[str],
+    columns: Sequence[str],
+    table: np.ndarray,
+    last: int,
+    colour: Colour,
+) -> None:
+    left = box.right - GAP - 17 * len(columns)
+    for column, symbol in enumerate(columns):
+        canvas.text((left + 17 * column + 8, box.y + 49), symbol, 13, MUTED, align=0.5)
+    step = min(_ROW, (box.height - 70) / len(names))
+    height = round(0.64 * step)
+    for index, (name, values) in enumerate(zip(names, table.clip(0, 1).tolist(), strict=True)):
+        row, chosen = (
+            Box(box.x + 8, box.y + 62 + step * index, box.width - 16, step - step / 19),
+            index == last,
+        )
+        if chosen:
+            canvas.box(row, mix(CARD, colour, 0.16), 7)
+            canvas.box(row, colour, 7, line=1.5)
+        ink = INK if chosen else MUTED
+        canvas.text(
+            (row.x + 10, row.centre[1]),
+            name,
+            min(15, int(step) - 2),
+            ink,
+            bold=chosen,
+            room=left - row.x - 10,
+        )
+        for column, value in enumerate(values):
+            slot = Box(left + 17 * column + 2, round(row.centre[1] - height / 2), 12, height)
+            canvas.box(slot, WELL)
+            bar = slot._replace(y=slot.bottom - height * value, height=height * value)
+            canvas.box(bar, colour if chosen else mix(WELL, colour, 0.5))
+
+
+def _gauges(canvas: Canvas, reading: MarkovReading) -> None:
+    scene, course = reading.scene, reading.course
+    first = scene.round + 1 - len(course)
+    last = max(scene.round, min(scene.max_cycles, first + MAX_POINTS))
+    canvas.card(GAUGES, "State", f"0 to 1, over rounds {first} to {last}")
+    shown = np.unique(np.linspace(0, len(course) - 1, MAX_POINTS + 1).round().astype(int))
+    for index, (symbol, name) in enumerate(zip(markov.STATE_SYMBOLS, markov.STATE_NAMES, strict=True)):
+        x, y, value = GAUGES.x + GAP, GAUGES.y + 46 + 51 * index, course[-1, index]
+        colour = ATTACKER if symbol in _BURDENS else DEFENDER
+        canvas.text((x + 7, y + 13), symbol, 15, colour, align=0.5, bold=True)
+        canvas.text((x + 23, y + 13), name, 15)
+        canvas.text((x + 168, y + 13), figure(value), 15, align=1)
+        canvas.box(Box(x, y + 29, 168, 8), WELL)
+        canvas.box(Box(x, y + 29, 168 * value, 8), colour)
+        chart = Box(x + 184, y, 168, 45)
+        canvas.box(chart, mix(CARD, WELL, 0.6), 5)
+        inner = chart.grown(-4)
+        xs = inner.x + inner.width * shown / max(last - first, 1)
+        points = list(
+            zip(xs.tolist(), (inner.bottom - inner.height * course[shown, index]).tolist(), strict=True)
+        )
+        canvas.line(points, colour, 1.7)
+        canvas.markers(points[-1:], "dot", 3, colour)

@@ -1,0 +1,56 @@
+"""The Markov game's scripted baselines."""
+
+from swarmenv.arrays import Array, amax, amin, like, one_hot
+from swarmenv.core.game import Game
+from swarmenv.games import markov
+from swarmenv.markov.game import MarkovGame
+from swarmenv.policies.baseline import BEST_RESPONSE, MW, QRE, Baseline, best, blind, equilibrium, minimax
+from swarmenv.policies.turn import Turn
+from swarmenv.solvers.induction import MAX_ROUNDS
+
+NAMES = ("qre", "mw", "lookahead", BEST_RESPONSE, "minimax")
+
+
+def baselines(game: Game, role: str) -> dict[str, Baseline]:
+    """Those that can take the role."""
+    return blind(game, role, NAMES) | {
+        "qre": QRE,
+        "mw": MW._replace(slow=True),
+        "lookahead": Baseline(equilibrium, True),
+        BEST_RESPONSE: Baseline(searched_move, True),
+        "minimax": Baseline(planned_move, True, slow=True),
+    }
+
+
+def planned_move(turn: Turn[MarkovGame], role: str) -> Array:
+    """The minimax strategy: from the whole tree in episodes of up to four rounds, and from a fit in longer ones."""
+    game = turn.game
+    if (turn.round + turn.rounds_left).min() <= MAX_ROUNDS:
+        return minimax(turn, role)
+    return game.strategies(turn.state, turn.rounds_left)[role == "attacker"]
+
+
+def searched_move(turn: Turn[MarkovGame], role: str, other: Array | None = None) -> Array:
+    """Try each move now, followed by each move held to the end, and start the best of these plans.
+
+    The other side is taken to hold the mean parameters of its strategy or, if that is unknown, its last move.
+    """
+    game = turn.game
+    state, defending = turn.state, role == "defender"
+    own, theirs = game.tables(state)[:: 1 if defending else -1]
+    if other is None:
+        last = state.mode if defending else state.policy
+        count = theirs.shape[1]
+        other = one_hot(last, count, own) + like(last[:, None] < 0, own) / count
+    theirs = (other[..., None] * theirs).sum(1)[:, None]
+    policy, mode = (own, theirs) if defending else (theirs, own)
+    following, utility = markov.transition(state.coordinates[:, None], policy, mode)
+
+    def plans(rounds: int) -> Array:
+        if rounds == 1:
+            return utility
+        rest = game.hold(following[:, :, None], policy[:, None], mode[:, None], rounds - 1)
+        now = float(markov.discounts(rounds)[0])
+        return now * utility + (1.0 - now) * (amax(rest) if defending else amin(rest))
+
+    return best(game.by_rounds(turn.rounds_left, plans), role)

@@ -1,3 +1,0 @@
-"""The released path of `swarmenv.annotations.readers.voc`."""
-
-from swarmenv.annotations.readers.voc import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""The released path of `swarmenv.annotations.report`."""
-
-from swarmenv.annotations.report import *  # noqa: F403
