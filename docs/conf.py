@@ -32,6 +32,7 @@ DOCS = Path(__file__).resolve().parent
 PLACEHOLDER = "<!-- conf.py fills this page from a file outside docs/. -->"
 OUTER_PAGES = {
     "index": DOCS.parent / "README.md",
+    "included/changelog": DOCS.parent / "CHANGELOG.md",
     "included/contributing": DOCS.parent / "CONTRIBUTING.md",
     "included/leaderboard": DOCS.parent / "baselines/results/leaderboard.md",
     "included/summary": DOCS.parent / "audits/results/summary.md",
