@@ -13,7 +13,7 @@ import numpy as np
 
 from swarmenv import hashing
 from swarmenv.evaluation.graph_plans import Bayesian
-from swarmenv.markov.branching import noise
+from swarmenv.solvers.exploration import noise
 
 PATHS = 256
 """The histories that the plan's regret is summed over in a round. Where there are more, they are sampled."""

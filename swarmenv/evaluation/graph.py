@@ -19,11 +19,11 @@ from swarmenv.arrays import Array, amin, cast, like, namespace, one_hot, widest
 from swarmenv.core.game import State, map_state
 from swarmenv.core.options import AGENTS
 from swarmenv.lazy import lazy
-from swarmenv.markov.branching import slices
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.mixture import identity
 from swarmenv.policies.protocol import VIEW_OPTIONS
 from swarmenv.policies.turn import G
+from swarmenv.solvers.exploration import slices
 
 Table = list[Array]
 """For each round, the probabilities (B, moves, places) of the moves that a policy really makes."""

@@ -11,8 +11,8 @@ import numpy as np
 from swarmenv import hashing
 from swarmenv.arrays import Array, namespace, to_numpy
 from swarmenv.core.game import map_state
-from swarmenv.markov.branching import noise, wandering
 from swarmenv.policies import Player, Turn, other_role
+from swarmenv.solvers.exploration import noise, wandering
 
 WIDTH = 32
 """Episodes of a scenario that are played side by side."""

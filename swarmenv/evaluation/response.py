@@ -5,7 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,15 +16,12 @@ from swarmenv.core.options import AGENTS
 from swarmenv.evaluation.graph import Graph, Table
 from swarmenv.evaluation.plans import Plan, Walk, steady
 from swarmenv.evaluation.scopes import PLANS, TARGETS, full_precision
-from swarmenv.markov.branching import slices
 from swarmenv.policies import Mixture, Player, Turn, other_role
 from swarmenv.policies.external import is_sb3
 from swarmenv.policies.mixture import identity
 from swarmenv.policies.player import viewed
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, Seat
-
-if TYPE_CHECKING:
-    from swarmenv.evaluation.generic import Scorer
+from swarmenv.solvers.exploration import slices
 
 _ROUNDING = 1e-5
 """How far two computations of one state may differ."""
@@ -70,9 +67,9 @@ class Against(Composite):
         return Responder(self._target, game)
 
 
-def scorer_of(game: Game) -> "Scorer[Any]":
+def scorer_of(game: Game) -> Any:
     """What finds a game's scores and responses."""
-    found: Scorer[Any] | None = getattr(game.options.part("scores"), "SCORER", None)
+    found = getattr(game.options.part("scores"), "SCORER", None)
     if found is None:
         raise ValueError(
             f"the scores of {game.options.env_id} have no SCORER, so only `evaluate` can use them"

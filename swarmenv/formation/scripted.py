@@ -14,7 +14,6 @@ from swarmenv.policies.baseline import (
     constant,
     equilibrium,
 )
-from swarmenv.policies.baseline import weights as weights  # Pickled by 0.2.0.
 from swarmenv.policies.turn import Turn
 from swarmenv.solvers.equilibrium import col_payoffs, row_payoffs
 

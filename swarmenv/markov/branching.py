@@ -5,9 +5,6 @@ States are (B, 11, N): with the N states of a scenario side by side, the rules r
 
 from typing import NamedTuple
 
-import numpy as np
-
-from swarmenv import hashing
 from swarmenv.arrays import Array, arange, columns, namespace, on_host
 from swarmenv.games import markov
 
@@ -58,12 +55,6 @@ class Tables(NamedTuple):
         )
 
 
-def slices(count: int, size: int) -> list[slice]:
-    """`range(count)` in pieces of `size`, or of one if that is less."""
-    size = max(size, 1)
-    return [slice(start, start + size) for start in range(0, count, size)]
-
-
 def room(x: Array, pairs: int = _USUAL_PAIRS) -> int:
     """How many states with `pairs` of moves to branch from at once: what suits a CPU's cache, or fills a GPU."""
     return max((1536 if on_host(x) else 2**17) * _USUAL_PAIRS // max(pairs, _USUAL_PAIRS // 4), 1)
@@ -72,20 +63,3 @@ def room(x: Array, pairs: int = _USUAL_PAIRS) -> int:
 def by_state(x: Array) -> Array:
     """Payoffs (B, R, C, N) as matrices (B, N, R, C)."""
     return namespace(x).moveaxis(x, -1, 1)
-
-
-def noise(stream: int, *shape: int) -> np.ndarray:
-    """Uniform numbers that are the same in every scenario, process and release of NumPy."""
-    counters = np.arange(np.prod(shape)).reshape(shape)
-    return hashing.unit(hashing.word(*hashing.key(stream, 0), counters), "float64")
-
-
-def wandering(stream: int, rounds: int, walkers: int, moves: int) -> np.ndarray:
-    """Random moves (rounds, walkers). Some walkers hold one move throughout, and some change in every round.
-
-    Uniform play alone stays near the middle of what can be reached, and good play is at its edge.
-    """
-    fresh, change = noise(stream, 2, rounds, walkers)
-    changed = change < np.linspace(-0.4, 1.0, walkers).clip(0) ** 2
-    latest = np.maximum.accumulate(changed * np.arange(rounds)[:, None])
-    return (np.take_along_axis(fresh, latest, 0) * moves).astype(np.int64)

@@ -10,7 +10,8 @@ import numpy as np
 
 from swarmenv.arrays import Array, cast, clip01, like, namespace, to_numpy
 from swarmenv.games import markov
-from swarmenv.markov.branching import Tables, by_state, noise, wandering
+from swarmenv.markov.branching import Tables, by_state
+from swarmenv.solvers.exploration import noise, wandering
 from swarmenv.solvers.simplex import exact
 
 STATES = 384

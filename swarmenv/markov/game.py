@@ -14,7 +14,7 @@ from swarmenv.core.game import MAX_CYCLES, Game, Preset
 from swarmenv.games import layouts, markov, markov_view
 from swarmenv.markov.branching import Tables
 from swarmenv.markov.minimax import Minimax
-from swarmenv.solvers.induction import exact_rounds
+from swarmenv.markov.solving import backward_induction, exact_rounds
 from swarmenv.variants import Variant
 
 if TYPE_CHECKING:
@@ -247,7 +247,7 @@ class MarkovGame(Game):
         a state far from those that play reaches gets one of its own. On a GPU this waits for the device.
         """
         if check_int("rounds", rounds, 1, MAX_CYCLES) <= self.exact_rounds:
-            return solvers.backward_induction(state.coordinates, *self.tables(state), rounds)
+            return backward_induction(state.coordinates, *self.tables(state), rounds)
         return self._minimax.solve(*self._to_solve(state), int(rounds))
 
     def strategies(self, state: MarkovState, rounds: np.ndarray) -> tuple[Array, Array]:

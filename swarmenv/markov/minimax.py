@@ -1,17 +1,17 @@
 """The Markov game's minimax solution at any horizon, from value functions that are fitted once and kept."""
 
 from collections import OrderedDict
-from typing import Any
 
 import numpy as np
 
 from swarmenv.arrays import Array, like, namespace, to_numpy
 from swarmenv.games import markov
 from swarmenv.markov import fitted
-from swarmenv.markov.branching import HORIZON, Tables, room, slices
+from swarmenv.markov.branching import HORIZON, Tables, room
 from swarmenv.markov.handover import FitsByState, Heirs
 from swarmenv.markov.playout import play_out
 from swarmenv.solvers.equilibrium import Solution
+from swarmenv.solvers.exploration import slices
 from swarmenv.solvers.simplex import exact
 
 DEPTH = 80
@@ -43,10 +43,6 @@ class Minimax:
         self._kept: OrderedDict[bytes, np.ndarray] = OrderedDict()
         self._bytes = 0
         self._handed: FitsByState | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Release 0.2.0 had no `_start`, and another name for `_handed`."""
-        vars(self).update({"_start": markov.START, "_handed": state.pop("_lineage", None)} | state)
 
     def solve(self, tables: Tables, similar: Tables, start: Array, rounds: int) -> Solution:
         """This round's equilibrium at `start` (B, 11), the V of the `rounds` left, and its estimated error."""

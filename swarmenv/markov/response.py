@@ -16,7 +16,7 @@ from swarmenv.arrays import Array, one_hot
 from swarmenv.evaluation.plans import Plan, Record, Walk
 from swarmenv.games import markov
 from swarmenv.markov.beam import Beam
-from swarmenv.markov.branching import noise, room, slices, wandering
+from swarmenv.markov.branching import room
 from swarmenv.markov.scripted import searched_move
 from swarmenv.markov.target import (
     Guess,
@@ -29,6 +29,7 @@ from swarmenv.markov.target import (
     replies,
 )
 from swarmenv.policies import other_role
+from swarmenv.solvers.exploration import noise, slices, wandering
 
 WALKERS = 64
 """States that each round's value is fitted to."""

@@ -23,14 +23,15 @@ from swarmenv.evaluation.sizes import Sample, Scoring
 from swarmenv.evaluation.trial import Scores, Trial
 from swarmenv.games import markov
 from swarmenv.markov import minimax
-from swarmenv.markov.branching import HORIZON, slices
+from swarmenv.markov.branching import HORIZON
 from swarmenv.markov.game import MarkovGame
 from swarmenv.markov.response import Contest, Study, Tree, modelled
+from swarmenv.markov.solving import MAX_ROUNDS, exact_rounds
 from swarmenv.markov.target import Member, Population, Target
 from swarmenv.policies import Mixture, Player, Turn
 from swarmenv.policies.baseline import BEST_RESPONSE
 from swarmenv.policies.player import foreseeable
-from swarmenv.solvers.induction import MAX_ROUNDS, exact_rounds
+from swarmenv.solvers.exploration import slices
 
 SOLVED = 8
 """The scenarios that get a worst case by default: fewer beyond 24 rounds, and more where the tree is small."""

@@ -4,9 +4,9 @@ from swarmenv.arrays import Array, amax, amin, like, one_hot
 from swarmenv.core.game import Game
 from swarmenv.games import markov
 from swarmenv.markov.game import MarkovGame
+from swarmenv.markov.solving import MAX_ROUNDS
 from swarmenv.policies.baseline import BEST_RESPONSE, MW, QRE, Baseline, best, blind, equilibrium, minimax
 from swarmenv.policies.turn import Turn
-from swarmenv.solvers.induction import MAX_ROUNDS
 
 NAMES = ("qre", "mw", "lookahead", BEST_RESPONSE, "minimax")
 

@@ -14,9 +14,10 @@ from swarmenv.arrays import Array, arange, namespace
 from swarmenv.core.game import map_state
 from swarmenv.core.options import AGENTS
 from swarmenv.games import markov
-from swarmenv.markov.branching import HORIZON, Tables, slices
+from swarmenv.markov.branching import HORIZON, Tables
 from swarmenv.markov.game import MarkovGame
 from swarmenv.policies import Turn
+from swarmenv.solvers.exploration import slices
 
 
 class Nodes(NamedTuple):

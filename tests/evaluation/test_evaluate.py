@@ -10,6 +10,7 @@ from stable_baselines3 import DQN, PPO
 from support import IDS, close, lp_value
 from swarmenv import batch, evaluate, formation_v0, markov_v0, policies, solvers
 from swarmenv.batch.sb3 import VecEnv
+from swarmenv.markov.solving import backward_induction
 
 MIX = np.array([0.1, 0.2, 0.3, 0.4])
 
@@ -95,7 +96,7 @@ def test_the_search_bound_lies_between_the_true_worst_case_and_every_constant_re
 def test_minimax_secures_the_value_of_the_short_game():
     game = batch.open_game("MarkovVaried-v0")
     state = game.scenarios(range(50))
-    value = solvers.backward_induction(state.coordinates, *game.tables(state), 2).value.mean()
+    value = backward_induction(state.coordinates, *game.tables(state), 2).value.mean()
     found = evaluate("MarkovVaried-v0", "minimax", "minimax", episodes=50, max_cycles=2, search=True)
     close((found.value.mean, found.security.mean), (value, value), 2e-4)
 

@@ -1,6 +1,5 @@
 """The games' solvers with other numbers of moves than the built-in ones."""
 
-import pickle
 from functools import cache
 
 import numpy as np
@@ -11,9 +10,9 @@ from support import close, lp_value
 from swarmenv import solvers
 from swarmenv.endurance import solving as stocks
 from swarmenv.games import markov
-from swarmenv.markov import handover, minimax
+from swarmenv.markov import minimax
 from swarmenv.markov.branching import Tables
-from swarmenv.solvers import lineage
+from swarmenv.markov.solving import backward_induction
 
 RNG = np.random.default_rng
 
@@ -42,16 +41,6 @@ def test_endurance_matches_a_plain_induction(kind, defences, attacks):
 def test_the_markov_fit_matches_the_tree(policies, modes):
     tables, start = Tables(RNG(1).random((2, policies, 6)), RNG(2).random((2, modes, 5))), RNG(3).random(11)
     starts, solver = np.stack([start, markov.START]), minimax.Minimax(start)
-    found, tree = solver.solve(tables, tables, starts, 3), solvers.backward_induction(starts, *tables, 3)
+    found, tree = solver.solve(tables, tables, starts, 3), backward_induction(starts, *tables, 3)
     assert (abs(found.value - tree.value) <= found.gap).all() and found.gap.max() < 1e-3
     close(solver.strategies(tables, tables, starts, np.full(2, 3)), found[:2], 1e-6)
-
-
-def test_a_solver_from_the_last_release_keeps_its_fits():
-    old, fits = minimax.Minimax(), lineage.Lineage([lineage.Heirs(b"", 3, np.ones((11, 1)), np.ones(1))])
-    del old._start, old._handed
-    old._lineage = fits
-    data = pickle.dumps(old, 0).replace(b"handover\nFitsByState", b"lineage\nLineage")
-    loaded = pickle.loads(data)
-    assert isinstance(loaded._handed, handover.FitsByState) and loaded._handed.find(b"", 3, np.ones(11)) == 1
-    close(loaded._start, markov.START)

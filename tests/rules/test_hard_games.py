@@ -10,6 +10,7 @@ from support import close, lp_value
 from swarmenv import batch, solvers
 from swarmenv.endurance import solving as stocks
 from swarmenv.games import markov
+from swarmenv.markov.solving import backward_induction
 from swarmenv.solvers import rational, simplex
 
 RNG = np.random.default_rng
@@ -191,8 +192,8 @@ def test_any_layout_of_numbers(odd):
 def test_big_endian_tables():
     given = markov.START, markov.POLICIES, markov.MODES
     close(
-        solvers.backward_induction(*(x.astype(">f8") for x in given), 2),
-        solvers.backward_induction(*given, 2),
+        backward_induction(*(x.astype(">f8") for x in given), 2),
+        backward_induction(*given, 2),
     )
     given = RNG(0).random((1, 4, 4)), np.ones((1, 2))
     close(stocks.values(*(x.astype(">f8") for x in given), 1)[2], stocks.values(*given, 1)[2])

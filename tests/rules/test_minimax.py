@@ -14,6 +14,7 @@ from swarmenv import batch, formation_v0, markov_v0, solvers
 from swarmenv.games import markov, markov_view
 from swarmenv.markov import fitted, minimax
 from swarmenv.markov.branching import Tables
+from swarmenv.markov.solving import backward_induction
 from swarmenv.policies import Player, Turn
 
 FAR = np.array([0.05, 0.1, 0.9, 0.8, 0.9, 0.7, 0.9, 0.0, 0.9, 0.95, 0.1])
@@ -57,7 +58,7 @@ def test_the_fit_matches_the_tree_at_four_rounds(env_id):
     starts[1] = FAR
     found, exact = (
         minimax.Minimax().solve(tables, tables, starts, 4),
-        solvers.backward_induction(starts, *tables, 4),
+        backward_induction(starts, *tables, 4),
     )
     close(found.value, exact.value, 1e-5)
     close(found[:2], exact[:2])
@@ -67,10 +68,10 @@ def test_pruning_leaves_the_tree_exact():
     """With these tables, the saddle point of three rounds holds for four in some games and not in others."""
     rng = np.random.default_rng(0)
     games = rng.random((40, 11)), 0.5 + 0.2 * rng.random((40, 3, 6)), 0.5 + 0.2 * rng.random((40, 2, 5))
-    shorter, found = (solvers.backward_induction(*games, rounds) for rounds in (3, 4))
+    shorter, found = (backward_induction(*games, rounds) for rounds in (3, 4))
     assert 0 < (shorter.row.argmax(1) != found.row.argmax(1)).sum() < 20
     close(found.value, np.array([tree_value(*one, 4) for one in zip(*games, strict=True)]))
-    close(solvers.backward_induction(*map(torch.tensor, games), 4), found)
+    close(backward_induction(*map(torch.tensor, games), 4), found)
 
 
 @pytest.mark.parametrize(("rows", "columns", "rounds"), [(2, 2, 8), (2, 1, 15), (3, 2, 6)])

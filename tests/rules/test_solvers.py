@@ -12,6 +12,7 @@ import transcription as paper
 from support import close, lp_value
 from swarmenv import solvers
 from swarmenv.games import markov
+from swarmenv.markov.solving import backward_induction
 
 RNG = np.random.default_rng
 RPS = np.array([[0, -1, 1], [1, 0, -1], [-1, 1, 0.0]])
@@ -149,12 +150,12 @@ def brute_force(state, policies, modes, rounds):
 def test_backward_induction_matches_brute_force(rounds, moves):
     state, policies, modes = RNG(0).random((2, 11)), RNG(1).random((2, moves, 6)), RNG(2).random((moves, 5))
     expected = [brute_force(s, p, modes, rounds) for s, p in zip(state, policies, strict=True)]
-    value = solvers.backward_induction(state, policies, modes, rounds).value
+    value = backward_induction(state, policies, modes, rounds).value
     close(value, np.array(expected) / sum(0.96**t for t in range(rounds)), 1e-7)
 
 
 def test_four_full_rounds_lie_between_the_constant_bounds():
-    value = solvers.backward_induction(markov.START, markov.POLICIES, markov.MODES, 4).value
+    value = backward_induction(markov.START, markov.POLICIES, markov.MODES, 4).value
     sequences = np.array(list(itertools.product(range(6), repeat=4)))
 
     def returns(policies, modes):
@@ -182,7 +183,7 @@ def test_four_full_rounds_lie_between_the_constant_bounds():
         (lambda: solvers.multiplicative_weights(RPS, steps=0), "steps must be an integer from 1"),
         (lambda: solvers.multiplicative_weights(RPS, eta=np.nan), "eta must be a number"),
         (lambda: solvers.quantal_response(RPS, -1), "strength"),
-        (lambda: solvers.backward_induction(markov.START, markov.POLICIES, markov.MODES, 5), "from 1 to 4"),
+        (lambda: backward_induction(markov.START, markov.POLICIES, markov.MODES, 5), "from 1 to 4"),
     ],
 )
 def test_bad_input(call, message):

@@ -5,8 +5,9 @@ import math
 from swarmenv.arrays import Array, arange, like, namespace, on_host
 from swarmenv.checks import check_int
 from swarmenv.games import markov
-from swarmenv.markov.branching import Tables, by_state, room, slices
+from swarmenv.markov.branching import Tables, by_state, room
 from swarmenv.solvers.equilibrium import Solution, real
+from swarmenv.solvers.exploration import slices
 from swarmenv.solvers.simplex import exact
 
 MAX_ROUNDS = 4
