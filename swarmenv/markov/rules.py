@@ -1,0 +1,89 @@
+"""The Markov game's operations on batches, by the rules as written. `cpu` and `gpu` hold faster versions."""
+
+from typing import Any, NamedTuple
+
+from swarmenv import hashing
+from swarmenv.arrays import Array, arange, cast, copy, like, pick
+from swarmenv.backends import base
+from swarmenv.backends.comparison import Draw
+from swarmenv.games import markov, markov_view
+
+
+class Rollout(NamedTuple):
+    """The end of a batch of Markov trajectories."""
+
+    value: Array
+    """(B,): the discounted, normalised return."""
+    survived: Array
+    """(B,): whether every state on the way was `markov.alive`."""
+    final: Array
+    """(B, 11): the last state."""
+
+
+class Kernels(base.Kernels):
+    """In the shapes, P counts the defender's policies and M the attacker's modes."""
+
+    def step(
+        self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
+    ) -> tuple[Array, Array]:
+        """One Markov round: the next state (B, 11) and the defender's utility (B,).
+
+        Args:
+            state: (B, 11).
+            edge: (B,), added to the policy's base security.
+            policies: (B or 1, P, 6).
+            modes: (B or 1, M, 5).
+            policy: (B,) integers below P.
+            mode: (B,) integers below M.
+        """
+        return markov.transition(state, with_edge(_rows(policies, policy), edge), _rows(modes, mode))
+
+    def step_observed(
+        self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
+    ) -> tuple[Array, Array, Array]:
+        """`step`, and then a float32 copy (B, 11) of the new state."""
+        following, utility = self.step(state, edge, policies, modes, policy, mode)
+        return following, utility, copy(cast(following, "float32"))
+
+    def rollout(
+        self, state: Array, policy: Array, modes: Array, key: Array, rounds: int, edge: Array | None = None
+    ) -> Rollout:
+        """Hold one policy while each round's mode is drawn uniformly.
+
+        Args:
+            state: (B, 11), to start from.
+            policy: (B or 1, 6).
+            modes: (B or 1, M, 5), to draw from.
+            key: (B, 2), for the draws.
+            rounds: How many to play.
+            edge: (B,), added to the policy's base security.
+        """
+        count, policy = modes.shape[1], policy if edge is None else with_edge(policy, edge)
+        value, survived = 0.0, markov.alive(state)
+        transition = self.backend.compiled(markov.transition)
+        for t, weight in enumerate(markov.discounts(rounds).tolist()):
+            mode = hashing.choice(self.backend.words(key, hashing.MOVES + 2 * t + 1, 1)[:, 0], count)
+            state, utility = transition(state, policy, _rows(modes, mode))
+            value, survived = value + weight * utility, survived & markov.alive(state)
+        return Rollout(like(value, state), survived, state)
+
+    def gauges(self, state: Array, side: int, tables: Array | None = None) -> Array:
+        """The gauge channel's bytes (B, side, side), of a Markov state (B, 11) and any tables (B, rows, 11)."""
+        return markov_view.gauges(state, side, tables)
+
+    def samples(self, draw: Draw) -> dict[str, tuple[Any, ...]]:
+        real, whole, (P, M) = draw.real, draw.whole, draw.moves
+        state, edge, modes = real(11), 0.1 * real(), real(M, 5)
+        return {
+            "step_observed": (state, edge, real(P, 6), modes, whole(0, P), whole(0, M)),
+            "rollout": (state, real(6)[:1], modes, whole(0, 2**32, 2), 3, edge),
+        }
+
+
+def with_edge(policy: Array, edge: Array) -> Array:
+    """Policies (..., 6) with `edge` (...) added to their base security."""
+    return policy + edge[..., None] * like(arange(6, policy) == 0, policy)
+
+
+def _rows(table: Array, index: Array) -> Array:
+    return table[0][index] if len(table) == 1 else pick(table, index)
