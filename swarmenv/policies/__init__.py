@@ -1,7 +1,7 @@
 """Policies: the scripted baselines, users' own, and how either is made to move.
 
 A policy is a baseline's name, "module:callable", a Stable-Baselines3 model, a `Mixture`, or any callable from a
-batch of observations to action probabilities (for the continuous screen, to actions). Callables get NumPy arrays; a
+batch of observations to action probabilities (where actions are continuous, to actions). Callables get NumPy arrays; a
 `torch.nn.Module` gets tensors on its own device. With `takes_tensors = True` a callable gets the backend's own arrays,
 which are tensors on a GPU and NumPy's on a CPU, and may answer with a tensor there.
 

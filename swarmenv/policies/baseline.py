@@ -1,4 +1,4 @@
-"""What scripted baselines are made of: functions from a turn to probabilities (B, moves) or screens (B, 2)."""
+"""What scripted baselines are made of: functions from a turn to probabilities (B, moves) or actions (B, 2)."""
 
 from collections.abc import Callable, Collection
 from functools import partial

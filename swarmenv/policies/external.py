@@ -29,10 +29,9 @@ def is_sb3(policy: Any) -> bool:
 class Caller:
     """A user's policy, and what it remembers of the episodes under way in one batch."""
 
-    witness: Witness | None = None
-
     def __init__(self, policy: Any, game: Game, role: str) -> None:
         self._game, self._role = game, role
+        self.witness: Witness | None = None
         takes = modules.module_of(policy) is policy or getattr(policy, "takes_tensors", False)
         self._tensors = bool(takes) and not is_sb3(policy)
         if is_sb3(policy):

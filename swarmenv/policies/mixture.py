@@ -108,18 +108,16 @@ def _chances(weights: Any, count: int) -> np.ndarray:
 class _Drawn(Seat):
     """The member follows from the scenario's key, so a snapshot, a copy or another batch draws the same one."""
 
-    weights: np.ndarray
-
     def __init__(self, mixture: Mixture, role: str, game: Game) -> None:
         chances: dict[Any, float] = {}
         policies = {}
-        for weight, policy in mixture.leaves(
-            role, game
-        ):  # One with memory must not be asked twice in a round.
+        # A member that is listed twice is seated once, since one with memory must be asked once in a round.
+        for weight, policy in mixture.leaves(role, game):
             key = identity(policy)
             chances[key], policies[key] = chances.get(key, 0.0) + weight, policy
         self.role, self.weights = role, np.array(list(chances.values()))
         self.players = [Player(policy, role, game) for policy in policies.values()]
+        self.members = list(zip(chances.values(), self.players, strict=True))
         # With no one to tell it the other's strategy, `best-response` answers the last move.
         self.remembers = any(one.remembers or one.responds for one in self.players)
         self.sees_matrix = any(one.sees_matrix for one in self.players)

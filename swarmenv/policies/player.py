@@ -33,14 +33,15 @@ class Player:
         game: an environment's `game`, or one from `batch.open_game`.
     """
 
-    seat: Seat | None = None
-    """What plays for a mixture or a best response."""
-    witness: Witness | None = None
-    fault: str | None = None
-    """What a `Witness` has found, if the policy's answer is no function of the observation."""
-
     def __init__(self, policy: PolicySource, role: str, game: Game) -> None:
         self.role = check_choice("role", role, AGENTS)
+        self.seat: Seat | None = None
+        """It plays for a mixture or a best response."""
+        self.caller: external.Caller | None = None
+        """It asks a user's function or model."""
+        self.witness: Witness | None = None
+        self.fault: str | None = None
+        """What the witness has found, if the policy's answer is no function of the observation."""
         self._baseline = scripted.baseline(policy, game, role) if isinstance(policy, str) else None
         self.policy = policy if self._baseline else load(policy)
         self.view = game
@@ -60,12 +61,7 @@ class Player:
         if hasattr(self.policy, "check"):
             self.policy.check(replace(game.options, **view), role)
         self.view = viewed(game, view)
-        self._caller = external.Caller(self.policy, self.view, role)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if self._baseline is None and self.seat is None and "_caller" not in state:  # Pickled by 0.1.0.
-            self._caller = external.Caller(self.policy, self.view, self.role)
+        self.caller = external.Caller(self.policy, self.view, role)
 
     @property
     def sees_matrix(self) -> bool:
@@ -78,11 +74,6 @@ class Player:
         """Whether the policy has the same probabilities in every state, as `uniform` and a held move have."""
         held = self._baseline is not None and getattr(self._baseline.strategy, "func", None) is constant
         return held and type(self).strategy is Player.strategy
-
-    @property
-    def caller(self) -> external.Caller | None:
-        """What asks the policy, if it is a user's function or model."""
-        return None if self._baseline or self.seat else self._caller
 
     @property
     def remembers(self) -> bool:
@@ -98,9 +89,7 @@ class Player:
     @property
     def members(self) -> "list[tuple[float, Player]]":
         """The players of whom one is drawn for each episode, with their chances. Only a mixture has several."""
-        if self.seat is None or self.seat.weights is None:
-            return [(1.0, self)]
-        return list(zip(self.seat.weights.tolist(), self.seat.players, strict=True))
+        return list(self.seat.members) if self.seat and self.seat.members else [(1.0, self)]
 
     @property
     def row_bytes(self) -> int:
@@ -139,12 +128,13 @@ class Player:
         return self._baseline is not None and self.name == BEST_RESPONSE
 
     def strategy(self, turn: Turn, other: Array | None = None) -> Array:
-        """Probabilities (B, moves), or screen actions (B, 2). `other` is the other side's strategy, if known."""
+        """Probabilities (B, moves), or continuous actions (B, 2). `other` is the other side's strategy, if known."""
         if self._baseline is not None:
             return self._baseline.strategy(turn, self.role, *([other] if self.responds else []))
         if self.seat is not None:
             return self.seat.strategy(turn)
-        return turn.game.backend.floats(self._caller.strategy(turn.observation(self.view), turn.round))
+        assert self.caller is not None
+        return turn.game.backend.floats(self.caller.strategy(turn.observation(self.view), turn.round))
 
     def move(self, turn: Turn) -> Array:
         """Actions (B, ...) sampled from the policy's strategy."""

@@ -2,17 +2,14 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from swarmenv.arrays import Array
 from swarmenv.core.game import Game
 from swarmenv.policies.turn import Turn
-
-if TYPE_CHECKING:
-    from swarmenv.policies.player import Player
 
 VIEW_OPTIONS = ("obs_mode", "resolution", "bandwidth", "clock")
 """The options that change what a policy sees, and not the game."""
@@ -23,7 +20,7 @@ class Policy(Protocol):
     """A function of observations."""
 
     def __call__(self, observations: Any, /) -> Array:
-        """Probabilities (B, moves), or screen actions (B, 2), for a batch of observations."""
+        """Probabilities (B, moves), or continuous actions (B, 2), for a batch of observations."""
 
 
 @runtime_checkable
@@ -42,16 +39,11 @@ class Link(NamedTuple):
     remembers: bool = False
 
 
-Stage = Link  # The name in environments that 0.2.0 pickled.
-
-
 class Seat(ABC):
     """A `Composite` in one role of one game, with what it keeps of the episodes under way."""
 
-    players: "list[Player]"
-    """The policies that it is made from, seated."""
-    weights: np.ndarray | None = None
-    """If it plays as one of `players` in each episode, their chances."""
+    members: Sequence[tuple[float, Any]] = ()
+    """If it draws one of several players for each episode, this holds each one's chance and the player."""
     remembers = False
     sees_matrix = False
     erratic = False
@@ -61,7 +53,7 @@ class Seat(ABC):
 
     @abstractmethod
     def strategy(self, turn: Turn) -> Array:
-        """Probabilities (B, moves), or screen actions (B, 2)."""
+        """Probabilities (B, moves), or continuous actions (B, 2)."""
 
 
 class Composite(ABC):

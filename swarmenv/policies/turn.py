@@ -46,7 +46,7 @@ class Turn(Generic[G]):
 
     @lazy
     def offered(self) -> Array:
-        """`matrix`, or the payoffs of the screens in Θ when the defender's action is a screen."""
+        """`matrix` or, where the defender's action is continuous, the payoffs of the game's finite choice of actions."""
         offered = self.game.offered(self.state)
         return self.matrix if offered is None else offered
 
@@ -65,7 +65,7 @@ class Turn(Generic[G]):
         return view.observe(view.clocked(self.state, self.round, self.round + self.rounds_left))
 
     def noise(self, role: str, second: bool = False) -> Array:
-        """The uniform numbers (B,) from which a role samples this round's move. A screen needs a second set."""
+        """The uniform numbers (B,) from which a role samples this round's move. A continuous one needs two sets."""
         backend, key = self.game.backend, self.key
         counter = hashing.MOVES + 2 * self.round + (role == "attacker") + second * hashing.MOVES
         if len(key) == 1:
@@ -73,7 +73,7 @@ class Turn(Generic[G]):
         return hashing.unit(hashing.word(key[:, 0], key[:, 1], backend.integers(counter)), backend.dtype)
 
     def sample(self, role: str, strategy: Array) -> Array:
-        """Moves drawn from a strategy. A screen action is its own move."""
+        """Moves drawn from a strategy. A continuous action is its own move."""
         if self.game.continuous(role):
             return strategy
         running = cast(strategy, widest(strategy)).cumsum(-1)
