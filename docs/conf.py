@@ -21,7 +21,8 @@ myst_heading_anchors = 3
 default_role = "code"
 copybutton_exclude = ".gp, .go"
 
-autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_member_order = "bysource"
+autodoc_mock_imports = ["benchmarl"]  # It needs an older TorchRL than the development environment has.
 autodoc_typehints = "none"  # Most arguments are arrays, and the docstrings give their shapes.
 autodoc_inherit_docstrings = False
 autodoc_preserve_defaults = True

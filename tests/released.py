@@ -1,4 +1,4 @@
-"""What a release fixes: its names, its flags, its episodes and its pickles.
+"""What a release fixes: its documented names, its manual's programs, its flags, its episodes and its pickles.
 
 `python tests/released.py FOLDER` records them for the installed version. A recorded folder is never rewritten.
 """
@@ -7,33 +7,26 @@ import inspect
 import json
 import lzma
 import pickle
-import pkgutil
+import re
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
+from pkgutil import resolve_name
 
 import gymnasium
 import numpy as np
 import pettingzoo
 import typer
-from swarmenv.core.options import ENV_IDS
 
 import swarmenv
-from support import modules_with, sized_variant
+from snippets import PAGES, ROOT, UNTESTED_TOOLS, blocks, text
+from support import sized_variant
 from swarmenv.batch.sb3 import VecEnv
 from swarmenv.cli import build_app
+from swarmenv.core.options import ENV_IDS
 
-WITH_ALL = modules_with("\n__all__ = ")
-WHOLE = [
-    *(f"swarmenv.games.{module.name}" for module in pkgutil.iter_modules(swarmenv.games.__path__)),
-    *(f"swarmenv.{name}" for name in ("arrays", "backend", "options")),
-    *(f"swarmenv.batch.{name}" for name in ("stream", "env", "vector", "sb3", "fused", "device", "memory")),
-    "swarmenv.batch.torchrl",
-    "swarmenv_baselines.callbacks",
-    "swarmenv_baselines.selfplay",
-    *(f"swarmenv.envs.{name}" for name in ("aec", "base", "gym", "parallel")),
-    *(f"swarmenv.scenarios.{name}" for name in ("formation", "markov", "endurance")),
-]
+DIRECTIVE = re.compile(r"^\.\. (auto\w+|data):: ([\w.]+)(\(\))?\n(?:   :members:(.*(?:\n {4,}.*)*))?", re.M)
 
 
 def parameters(function):
@@ -53,27 +46,53 @@ def parameters(function):
     return listed
 
 
-def names():
-    """Each released name, as "module:attribute", with its parameters."""
-    found = {}
-    for path in WITH_ALL + WHOLE:
-        module = import_module(path)
-        own = [
-            name
-            for name, value in vars(module).items()
-            if name[0] != "_" and (name.isupper() or getattr(value, "__module__", None) == path)
-        ]
-        source = inspect.getsource(module)
-        own = [name for name in own if not name.isupper() or f"\n{name}" in source or f", {name} =" in source]
-        for name in getattr(module, "__all__", own):
-            value = getattr(module, name)
-            found[f"{path}:{name}"] = parameters(value) if callable(value) else None
-            for owner in value.__mro__ if inspect.isclass(value) else ():
-                for member in vars(owner) if owner.__module__.startswith("swarmenv") else ():
-                    if member[0] != "_":
-                        method = getattr(value, member)
-                        found[f"{path}:{name}.{member}"] = parameters(method) if callable(method) else None
-    return found
+def lookup(name):
+    """The object at a dotted path. A field that only instances have gives None."""
+    try:
+        return resolve_name(name)
+    except AttributeError:
+        owner, _, field = name.rpartition(".")
+        for kind in getattr(resolve_name(owner), "__mro__", ()):
+            ours = kind.__module__.startswith("swarmenv")
+            if ours and (
+                field in inspect.get_annotations(kind)
+                or re.search(rf"self\.{field}\b", inspect.getsource(kind))
+            ):
+                return None
+        raise
+
+
+def reference():
+    """Each name that the reference shows, and whether it shows how that is called."""
+    shown = {}
+    for page in sorted(ROOT.glob("docs/reference/*.rst")):
+        for found in DIRECTIVE.finditer(text(page)):
+            kind, name, opaque, members = found.groups()
+            if kind != "automodule":
+                shown[name] = kind != "data" and not opaque
+            if members is not None:
+                listed = members.replace(",", " ").split() or inspect.get_annotations(lookup(name))
+                shown |= {f"{name}.{member}": True for member in listed}
+    return shown
+
+
+def available(name):
+    return all(find_spec(tool) for tool in UNTESTED_TOOLS if tool in name.split("."))
+
+
+def documented():
+    """The reference's names, with their parameters."""
+    found = {name: (lookup(name), called) for name, called in reference().items() if available(name)}
+    return {name: parameters(x) if called and callable(x) else None for name, (x, called) in found.items()}
+
+
+def programs():
+    """The code of each page of the manual, and the example of a game, in the form of a page."""
+    found = {page.name: blocks(page) for page in PAGES}
+    found["own_game.md"] = [("python", text(ROOT / "examples" / "own_game.py"))]
+    return {
+        name: "\n".join(f"```{kind}\n{code}```\n" for kind, code in its) for name, its in found.items() if its
+    }
 
 
 def flags(command=None, path="swarmenv"):
@@ -206,9 +225,12 @@ def record(folder):
     made = environments()
     (folder / "environments.pickle.xz").write_bytes(lzma.compress(pickle.dumps(made)))
     rewards = {name: advance(env) for name, env in made.items()}
-    for name, table in {"names": names(), "flags": flags(), "rewards": rewards}.items():
+    for name, table in {"documented": documented(), "flags": flags(), "rewards": rewards}.items():
         rows = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
         (folder / f"{name}.json").write_text(f"{{\n{rows}\n}}\n")
+    (folder / "manual").mkdir()
+    for name, code in programs().items():
+        (folder / "manual" / name).write_text(code, encoding="utf-8")
     for env_id in ENV_IDS:
         if not any(folder.parent.glob(f"*/{env_id}.txt")):
             (folder / f"{env_id}.txt").write_text(playthrough(env_id))

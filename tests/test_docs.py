@@ -4,89 +4,24 @@ import doctest
 import json
 import re
 import runpy
-import shlex
 import tomllib
 from importlib import import_module
-from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
-import typer
 import yaml
 
 import swarmenv
+from snippets import BLOCK, PAGES, ROOT, blocks, run_commands, run_page, text
 from support import modules_with
-from swarmenv.cli import build_app
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(python|bash)\n(.*?)^```", re.S | re.M)
-SMALL = {
-    "evaluate": "--episodes 2 --solved 1",
-    "crossplay": "--episodes 2",
-    "watch": "--episodes 1 --scale 0.25 --out watched.png",
-    "variant check": "--episodes 2",
-    "train": "--steps 4096",
-    "leaderboard": "--episodes 2",
-    "audit": "--scale quick",
-}
-"""What is added to a command so that it ends soon and opens no window."""
-PARSED_ONLY = ("play", "data fetch", "bench", "doctor")
-"""These need a window or the network, or have slow tests of their own."""
-UNTESTED_TOOLS = ("ray", "agilerl", "benchmarl")
-"""The development environment lacks these. Their snippets run where they are installed."""
 MODULES = modules_with(">>> ")
-
-
-def text(page):
-    return page.read_text(encoding="utf-8")
-
-
-def parse(words):
-    """Raise unless the program has that command and those flags."""
-    command = typer.main.get_command(build_app(words[0]))
-    while hasattr(command, "commands"):
-        command, words = command.commands[words[0]], words[1:]
-    command.make_context(command.name, words)
-
-
-def run_commands(block, cli):
-    for line in block.replace("\\\n", " ").splitlines():
-        if line.startswith("swarmenv "):
-            words = shlex.split(re.split(r" [|>] ", line)[0], comments=True)[1:]
-            typed = " ".join(words)
-            parse(words)
-            if not typed.startswith(PARSED_ONLY) and not re.search("--device (cuda|mps)", typed):
-                extra = [
-                    word for name, more in SMALL.items() if typed.startswith(name) for word in more.split()
-                ]
-                status, _, error = cli(*words, *extra)
-                assert status == 0, f"{line}\n{error}"
-
-
-@pytest.fixture
-def scratch(tmp_path, monkeypatch, registry):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    monkeypatch.setenv("MPLBACKEND", "Agg")
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning:minari")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(text(page))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_snippets(page, scratch, cli):
-    """A page's blocks run in order, in an empty folder, as a reader would type them."""
-    names = {"__name__": "__main__"}
-    for language, block in BLOCK.findall(text(page)):
-        imported = re.findall(r"^(?:from|import) ([\w.]+)", block, re.M)
-        if language == "bash":
-            run_commands(block, cli)
-        elif all(
-            find_spec(tool) for tool in UNTESTED_TOOLS if any(tool in name.split(".") for name in imported)
-        ):
-            exec(re.sub(r"(?m)^UPDATES = \d+", "UPDATES = 2", block), names)
+    run_page(page, cli)
 
 
 def test_a_wrong_command_is_noticed(cli, scratch):
@@ -118,9 +53,7 @@ def test_the_notebook_is_the_tutorial():
     cells = [json.loads(book)["cells"] for book in (made, text(ROOT / "docs" / "tutorial.ipynb"))]
     assert cells[0] == cells[1], "run `python docs/pictures.py tutorial`"
     code = ["".join(cell["source"]) + "\n" for cell in cells[1] if cell["cell_type"] == "code"]
-    assert code == [
-        block for kind, block in BLOCK.findall(text(ROOT / "docs" / "tutorial.md")) if kind == "python"
-    ]
+    assert code == [block for kind, block in blocks(ROOT / "docs" / "tutorial.md") if kind == "python"]
 
 
 def test_the_version_is_the_same_everywhere():

@@ -46,7 +46,7 @@ class Turn(Generic[G]):
 
     @lazy
     def offered(self) -> Array:
-        """`matrix` or, where the defender's action is continuous, the payoffs of the game's finite choice of actions."""
+        """`matrix` or, where the defender's action is continuous, the payoffs of a finite choice of actions."""
         offered = self.game.offered(self.state)
         return self.matrix if offered is None else offered
 

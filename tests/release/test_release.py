@@ -1,20 +1,23 @@
-"""Each release's recording still holds. A failure here needs a re-export or a new -vN, never a new recording."""
+"""Each release's recording still holds. A failure needs a repair or a new -vN, never a new recording.
+
+Only a break that CHANGELOG.md explains may take a name or a snippet out of a recording.
+"""
 
 import json
 import lzma
 import pickle
 import re
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pytest
 
 import released
+from snippets import run_page, text
 from support import IDS
 
 HERE = Path(__file__).parent
 RELEASES = pytest.mark.parametrize(
-    "release", [p.parent for p in HERE.glob("*/names.json")], ids=lambda p: p.name
+    "release", [p.parent for p in HERE.glob("*/flags.json")], ids=lambda p: p.name
 )
 NUMBER = re.compile(r"-?\d+\.(\d+)")
 
@@ -48,14 +51,31 @@ def test_what_counts_as_a_break(now, fits):
     assert accepts(now, ["a", "b=1"]) == fits
 
 
-@RELEASES
-def test_names_and_parameters(release):
+@pytest.mark.parametrize("names", sorted(HERE.glob("*/documented.json")), ids=lambda p: p.parent.name)
+def test_documented_names_and_their_parameters(names):
     changed = []
-    for name, then in recorded(release, "names").items():
-        value = resolve_name(name)
-        if then is not None and not accepts(released.parameters(value), then):
-            changed.append(f"{name}: {then} became {released.parameters(value)}")
+    for name, then in json.loads(text(names)).items():
+        now = released.parameters(released.lookup(name))
+        if then is not None and not accepts(now, then):
+            changed.append(f"{name}: {then} became {now}")
     assert not changed
+
+
+def test_the_reference_names_what_exists():
+    assert released.documented()["swarmenv.batch.stream.Moments.mean"] is None
+    with pytest.raises(AttributeError):
+        released.lookup("swarmenv.Game.nothing")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning:minari")
+@pytest.mark.parametrize(
+    "page", sorted(HERE.glob("*/manual/*.md")), ids=lambda p: f"{p.parents[1].name}-{p.name}"
+)
+def test_the_released_manuals_programs(page, scratch, cli):
+    if page.name != "own_game.md" and text(page) == released.programs().get(page.name):
+        pytest.skip("today's manual has the same snippets, and its own test runs them")
+    run_page(page, cli)
 
 
 @RELEASES
