@@ -14,11 +14,13 @@ import jupytext
 import numpy as np
 from PIL import Image
 
+from swarmenv.arrays import to_numpy
 from swarmenv.cli import build_app
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.render import gallery
+from swarmenv.formation.picture import sheet
+from swarmenv.games import layouts
 from swarmenv.render.drawing.canvas import Box, Canvas
-from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, GAP, INK, MUTED, Colour
+from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, GAP, INK, MUTED, SIDES, Colour
 
 DOCS = Path(__file__).resolve().parent
 PICTURES = DOCS / "pictures"
@@ -67,15 +69,26 @@ def observations() -> None:
     channels("markov-raster", markov, [*placed, ("tables and state", INK), ("clock", INK)])
 
 
+def stances(game: Any) -> Image.Image:
+    """The shape that marks each move of the Markov game, at the start of an episode."""
+    start, sides = game.scenarios([0] * max(map(len, game.moves.values()))), []
+    for side, (role, field) in enumerate(zip(SIDES, ("policy", "mode"), strict=True)):
+        moves = game.backend.integers(np.arange(len(start.key)) % len(game.moves[role]))
+        sides.append(
+            to_numpy(game.positions(start._replace(**{field: moves}))[side])[: len(game.moves[role])]
+        )
+    return sheet.fields(game, sides, np.array(layouts.ASSET))
+
+
 def formations() -> None:
     games: dict[str, Any] = {
         "formation": started("Formation-v0").game,
         "endurance": started("FormationVaried-v0").game,
     }
     for name, game in games.items():
-        gallery.formations(game).save(PICTURES / f"{name}-formations.png", optimize=True)
+        sheet.gallery(game).save(PICTURES / f"{name}-formations.png", optimize=True)
     markov: Any = started("Markov-v0").game
-    gallery.stances(markov).save(PICTURES / "markov-formations.png", optimize=True)
+    stances(markov).save(PICTURES / "markov-formations.png", optimize=True)
 
 
 def frames() -> None:

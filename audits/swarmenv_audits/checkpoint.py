@@ -16,8 +16,8 @@ from swarmenv.files import atomic_write
 
 VERSION = 1
 _PARTS = [part.name for part in fields(Moments)]
-_CARRIED = dict.fromkeys(("a2abf31c", "614ccc16"), ("first half", "second half"))
-"""By the code digest of an earlier release (0.1.0, 0.2.0), its long stages whose totals today's code would repeat."""
+_CARRIED = dict.fromkeys(("a2abf31c", "614ccc16", "5424e050"), ("first half", "second half"))
+"""The long stages that may be resumed from the code digests of releases 0.1.0 to 0.3.0, since their totals are today's."""
 
 
 class Subtotal(NamedTuple):
@@ -85,9 +85,7 @@ def _moments(file: Any, prefix: str) -> Moments:
 
 @cache
 def code_digest() -> str:
-    """A checksum of the code that computes totals, so that a run never resumes across an edit of it."""
-    library, here = Path(swarmenv.__file__).parent, Path(__file__).parent
-    folders = [library / name for name in ("games", "scenarios", "solvers", "backends")]
-    files = [path for folder in (*folders, here / "experiments") for path in sorted(folder.rglob("*.py"))]
-    files += [library / "arrays.py", library / "hashing.py", library / "sketch/probes.py"]
+    """A checksum of the library and the experiments, so that a run never resumes across an edit of them."""
+    folders = Path(swarmenv.__file__).parent, Path(__file__).with_name("experiments")
+    files = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"

@@ -23,7 +23,7 @@ class Architecture(NamedTuple):
     make: Callable[[Form, str, int], nn.Module]
     kind: type = Game
     obs_modes: Collection[str] | None = None
-    """None is any."""
+    """The observation modes that it reads, or None for all of them."""
     varied_only: bool = False
     halved: bool = False
     """Whether a checkpoint stores its parameters in 16 bits. It computes in 32 all the same."""

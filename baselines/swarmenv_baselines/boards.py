@@ -35,9 +35,9 @@ class Board(NamedTuple):
     role: str
     defender_action: Any = "formation"
     sketch: str = "default"
-    """"default" is the ID's own."""
+    """A bundled sketch, or "default" for the ID's own."""
     variant: Variant | None = None
-    """None is the ID's own."""
+    """A variant, or None for the ID's own constants."""
 
     @property
     def rules(self) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def boards_of(env_id: str, variant: Variant | None = None) -> list[Board]:
 
 
 BOARDS = [board for env_id in ENV_IDS for board in boards_of(env_id)]
-"""Those that are published."""
+"""The boards of the published leaderboard."""
 
 
 def board_of(scored: dict[str, Any]) -> Board:

@@ -14,7 +14,7 @@ from swarmenv.core.options import AGENTS, ENV_IDS, MAX_AGENTS, Options
 from swarmenv.files import atomic_write
 from swarmenv_baselines import architectures, stored
 from swarmenv_baselines.form import Form
-from swarmenv_baselines.policy import Policy, host_game  # Old pickles look for Policy here.
+from swarmenv_baselines.policy import Policy, host_game
 
 _FIELDS = {
     "env_id": str,

@@ -8,12 +8,12 @@ from swarmenv.core.options import AGENTS
 
 
 class Form(NamedTuple):
-    """A game's sizes."""
+    """The sizes of a game's observations, moves and swarms."""
 
     shape: tuple[int, ...]
-    """Of an observation."""
+    """The shape of an observation."""
     moves: Mapping[str, Sequence[str]]
-    """Their names, by role."""
+    """The names of the moves, by role."""
     agents: tuple[int, int]
     """The swarms' sizes."""
     screen: bool

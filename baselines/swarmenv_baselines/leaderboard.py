@@ -10,7 +10,7 @@ from swarmenv.core.options import AGENTS, ENV_IDS, check_env_id
 from swarmenv.files import write_text
 from swarmenv.render.names import printable
 from swarmenv.variants import VariantSource, load_variant
-from swarmenv_baselines import boards, curves, pretrained, seeds, stored, targets
+from swarmenv_baselines import boards, curves, pretrained, seeds, stored
 from swarmenv_baselines.naming import recipe_name
 from swarmenv_baselines.recipes import RECIPES
 
@@ -74,11 +74,25 @@ def run(
         "opponent": "uniform",
     }
     result["variant"] = None if loaded is None else loaded.digest
-    return stored.header("leaderboard") | result | {"targets": targets.judge(scored), "boards": scored}
+    return stored.header("leaderboard") | result | {"boards": scored}
+
+
+def read(path: Path) -> dict[str, Any]:
+    """A leaderboard.json of any release, in the form that `tables` takes."""
+    result = stored.parse(path.read_bytes(), "leaderboard", path)
+    if (
+        result["version"] == 1
+    ):  # It knew one sketch, and gave an exploitability only where all of it was exact.
+        count = result["episodes"]
+        for board in result["boards"]:
+            board |= {"sketch": "default", "variant": None, "left_out": {}}
+            for row in board["rows"]:
+                row |= {"episodes": count, "solved": count, "method": "exact"}
+    return result
 
 
 def tables(result: dict[str, Any]) -> Iterator[Table]:
-    """The boards, each with its floors, then the targets."""
+    """The boards, each followed by the policies that it leaves out and by its floors."""
     for board in result["boards"]:
         scores = [name for name in boards.SCORES if any(row[name] for row in board["rows"])]
         header = [
@@ -99,26 +113,13 @@ def tables(result: dict[str, Any]) -> Iterator[Table]:
         ]
         title = boards.title(board)
         yield Table(title + _sample(board["rows"]), header, rows)
-        if left_out := board.get("left_out"):
+        if left_out := board["left_out"]:
             rows = [[printable(name), printable(reason)] for name, reason in left_out.items()]
             yield Table(f"{title}: left out", ["policy", "reason"], rows)
         if "floors" in board:
             rows = [[mode, f"{floor:.4f}"] for mode, floor in board["floors"].items()]
             title += f": the least exploitability that a view allows ({board['floor_episodes']:,} scenarios)"
             yield Table(title, ["obs_mode", "floor"], rows)
-    if result["targets"]:
-        rows = [
-            [
-                t["policy"],
-                t["target"],
-                f"{t['measured']:.4f}",
-                f"{t['bar']:.4f}",
-                "met" if t["met"] else "missed",
-            ]
-            for t in result["targets"]
-        ]
-        header = ["policy", "target", "measured", "bar", "verdict"]
-        yield Table("Targets, from the unfavourable ends of the intervals", header, rows)
 
 
 def summary(result: dict[str, Any]) -> str:

@@ -10,23 +10,20 @@ actor is fitted to it by cross-entropy.
 
 The learner gets images and rewards only, but it assumes a form for the critic: this round's reward, which depends on
 both moves, plus the later return, which depends on both efforts alone. Each term is fitted to its own target.
-A copy of this file runs as a script: `python mmd.py [STEPS]`.
 
 Shapes: B episodes of T rounds. The defender has D formations and the attacker A. A move is an effort and a formation,
 so they have 2D and 2A moves. What belongs to both sides' moves lies side by side, in 2D + 2A numbers.
 """
 
-import sys
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-import swarmenv
 from swarmenv import batch
-from swarmenv_baselines.recipes import RECIPES, Recipe
+from swarmenv_baselines.networks import layers
+from swarmenv_baselines.recipes import Recipe
 
 ROLES = ("defender", "attacker")
 EFFORTS = 2
@@ -34,8 +31,8 @@ EFFORTS = 2
 EFFORT_PAIRS = EFFORTS**2
 
 STEP_SIZE = 10.0
-"""eta. Like alpha, which is the recipe's `entropy`, it is for advantages of unit size."""
-MOST_STRAYING = 0.9
+"""This is eta. Like alpha, which is the recipe's `entropy`, it is for advantages of unit size."""
+MAX_EXPLORATION = 0.9
 """The largest share of an episode's moves that are exploratory. The mean share is a third of this."""
 REWARD_SCALE = 4.0
 """It brings rewards near unit size."""
@@ -78,7 +75,7 @@ class MmdLearner:
         self.seed, embedded, rounds = None, self.model.embed(first), []
         # A best response may hoard or squander its stock. So for an episode, a side often strays towards a random
         # habit, and the other learns about the states that this leads to.
-        stray = MOST_STRAYING * torch.rand(len(first), len(ROLES), 1, device=first.device) ** 2
+        stray = MAX_EXPLORATION * torch.rand(len(first), len(ROLES), 1, device=first.device) ** 2
         full = torch.rand_like(stray)
         efforts = torch.cat([1 - full, full], -1)
         habits = [efforts[:, i].repeat_interleave(n, -1) / n for i, n in enumerate(self.formations)]
@@ -150,19 +147,11 @@ LEVEL_GAIN = 4.0
 """For the part of the later return that all efforts share, which is large."""
 
 
-def layers(*sizes: int) -> nn.Sequential:
-    """Linear layers with activations between them."""
-    modules = [module for pair in pairwise(sizes) for module in (nn.Linear(*pair), nn.ReLU())]
-    return nn.Sequential(*modules[:-1])
-
-
 class Model(nn.Module):
     """The critic and both policies, for images of `side` pixels and `formations` (D, A).
 
     The formations last for the episode, so `embed` reads them once for all the rounds that `forward` is given.
     """
-
-    formations: tuple[int, ...] = (4, 4)  # For a model that 0.2.0 pickled.
 
     def __init__(self, side: int, formations: Sequence[int], width: int) -> None:
         super().__init__()
@@ -254,20 +243,3 @@ class Actor(nn.Module):
         embedded = tuple(x[new.cumsum(0) - 1] for x in self.model.embed(image[new]))
         log_policy = self.model(embedded, self.model.read(image)[:, None])[2][:, 0]
         return self.model.by_side(log_policy)[self.side].exp()
-
-
-def main(steps: int | None = None) -> None:
-    """Train both sides and score them."""
-    recipe = RECIPES["mmd-endurance"]
-    learner = MmdLearner(recipe, range(recipe.envs), "cpu")
-    for done in range(0, steps := steps or recipe.steps, recipe.update_steps):
-        learner.update(recipe.learning_rate * (1 - done / steps))
-    for role, policy in learner.networks.items():
-        result = swarmenv.evaluate(
-            recipe.env_id, policy, role=role, episodes=32, seed=10**9, **recipe.options
-        )
-        print(role, "exploitability", result.exploitability)
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

@@ -8,7 +8,6 @@ equilibrium of that matrix, and Q is fitted, on replayed play, to
 
 The learner gets states and rewards only, but it assumes a form for Q: this round's reward, which depends on both
 moves, plus the later return, which depends on both efforts alone. Each term is fitted to its own part of the target.
-A copy of this file runs as a script: `python nash_dqn.py [STEPS]`.
 
 Shapes: B episodes of T rounds. The defender has D formations and the attacker A. A move is an effort and a formation,
 so they have 2D and 2A moves.
@@ -16,7 +15,6 @@ so they have 2D and 2A moves.
 
 import copy
 import random
-import sys
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -24,9 +22,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-import swarmenv
 from swarmenv import batch, solvers
-from swarmenv_baselines.recipes import RECIPES, Recipe
+from swarmenv_baselines.recipes import Recipe
 
 ROLES = ("defender", "attacker")
 EFFORTS = 2
@@ -156,8 +153,6 @@ def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
 class QNetwork(nn.Module):
     """Q, for swarms of `agents` (d, a) and `formations` (D, A)."""
 
-    formations: tuple[int, ...] = (4, 4)  # For a network that 0.2.0 pickled.
-
     def __init__(self, agents: Sequence[int], formations: Sequence[int], width: int) -> None:
         super().__init__()
         self.agents, self.formations = tuple(agents), tuple(formations)
@@ -247,20 +242,3 @@ class Equilibrium(nn.Module):
         new[1:] = (scenario[1:] != scenario[:-1]).any(1)
         embedded = tuple(x[new.cumsum(0) - 1] for x in self.q.embed(state[new]))
         return self.q.solve(embedded, self.q.read(state)[:, None])[self.side][:, 0]
-
-
-def main(steps: int | None = None) -> None:
-    """Train both sides and score them."""
-    recipe = RECIPES["nash-dqn-endurance"]
-    learner = NashDqnLearner(recipe, range(recipe.envs), "cpu")
-    for done in range(0, steps := steps or recipe.steps, recipe.update_steps):
-        learner.update(recipe.learning_rate * (1 - done / steps))
-    for role, policy in learner.networks.items():
-        result = swarmenv.evaluate(
-            recipe.env_id, policy, role=role, episodes=32, seed=10**9, **recipe.options
-        )
-        print(role, "exploitability", result.exploitability)
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

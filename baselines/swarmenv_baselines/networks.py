@@ -16,7 +16,7 @@ CAPABILITIES, XY = 5, 2
 POLICY_COLUMNS, MODE_COLUMNS = 6, 5
 
 
-def _layers(*sizes: int) -> nn.Sequential:
+def layers(*sizes: int) -> nn.Sequential:
     """Linear layers with activations between them."""
     modules = [module for pair in pairwise(sizes) for module in (nn.Linear(*pair), nn.ReLU())]
     return nn.Sequential(*modules[:-1])
@@ -64,7 +64,7 @@ class Flat(Encoder):
     def __init__(self, form: Form, width: int) -> None:
         super().__init__(form.shape)
         self.features_dim = width
-        self.body = _layers(math.prod(self.shape), width, width)
+        self.body = layers(math.prod(self.shape), width, width)
 
     def forward(self, observation: Tensor) -> Tensor:
         return self.body(self.normalised(self.arranged(observation)).flatten(1)).relu()
@@ -77,17 +77,16 @@ class Pairs(Encoder):
     """
 
     DEPTH = 4
-    counts: Sequence[int] = (4, 4)  # For an encoder that 0.1.0 or 0.2.0 pickled.
 
     def __init__(self, form: Form, width: int) -> None:
         super().__init__(form.shape)
         self.agents, self.counts, self.features_dim = form.agents, form.counts, 2 * width
         self.sides = nn.ModuleList(
-            _layers(math.prod(self.shape[1:]) if self.image else (CAPABILITIES + XY) * n, width, width)
+            layers(math.prod(self.shape[1:]) if self.image else (CAPABILITIES + XY) * n, width, width)
             for n in form.agents
         )
         self.compare = nn.Linear(width, self.DEPTH)
-        self.body = _layers(math.prod(self.counts) * self.DEPTH, 2 * width, 2 * width)
+        self.body = layers(math.prod(self.counts) * self.DEPTH, 2 * width, 2 * width)
 
     def formations(self, x: Tensor) -> Sequence[Tensor]:
         """Each side's formations (B, F, d): their channels, or their offsets from the asset and the swarm."""
@@ -117,7 +116,6 @@ class Rows(Encoder):
     """MarkovVaried: one small network reads each row of the scenario's tables, given the state."""
 
     DEPTH = 4
-    counts: Sequence[int] = (6, 6)  # For an encoder that 0.1.0 or 0.2.0 pickled.
 
     def __init__(self, form: Form, width: int) -> None:
         super().__init__(form.shape)

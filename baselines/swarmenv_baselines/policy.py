@@ -79,10 +79,8 @@ class Policy:
         )
 
     def _check_moves(self, game: Game) -> None:
-        # One that 0.2.0 pickled does not list its moves.
-        learned = self.description.get("moves") or host_game(Options.create(self.env_id)).moves
         for side in AGENTS:
-            known, offered = list(learned[side]), game.moves[side]
+            known, offered = list(self.description["moves"][side]), game.moves[side]
             moved = any(name in known and known.index(name) != i for i, name in enumerate(offered))
             if moved or len(known) != len(offered):
                 digest = self.description.get("variant")

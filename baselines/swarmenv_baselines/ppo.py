@@ -2,11 +2,9 @@
 
 Schulman et al., "Proximal Policy Optimization Algorithms" (arXiv:1707.06347): the clipped objective, on generalised
 advantage estimates. From the same seed it takes the same steps as Stable-Baselines3's PPO. Any module that maps
-observations to `features_dim` numbers can be the encoder. A copy of this file runs as a script:
-`python ppo.py [STEPS]`.
+observations to `features_dim` numbers can be the encoder.
 """
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -14,11 +12,10 @@ import torch
 from torch import Tensor, nn
 from torch.distributions import Categorical, Distribution, Independent, Normal
 
-import swarmenv
 from swarmenv.batch.vector import GymVectorEnv
 from swarmenv_baselines.form import Form
 from swarmenv_baselines.networks import Encoder, Network, make_encoder
-from swarmenv_baselines.recipes import RECIPES, Recipe
+from swarmenv_baselines.recipes import Recipe
 
 GAMMA = 0.96
 GAE_LAMBDA = 0.8
@@ -142,19 +139,3 @@ class PpoLearner:
         """Let each side play and learn."""
         for side in self.sides.values():
             side.update(learning_rate)
-
-
-def main(steps: int | None = None) -> None:
-    """Train a defender and score it."""
-    recipe = RECIPES["ppo-markov-varied-state"]
-    learner = PpoLearner(recipe, range(recipe.envs), "cpu")
-    for done in range(0, steps := steps or recipe.steps, recipe.update_steps):
-        learner.update(recipe.learning_rate * (1 - done / steps))
-    result = swarmenv.evaluate(
-        recipe.env_id, learner.networks["defender"], seed=10**9, solved=0, **recipe.options
-    )
-    print(f"defender: value {result.value.mean:.4f}")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

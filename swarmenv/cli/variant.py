@@ -14,7 +14,6 @@ from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS, ENV_IDS, Options, make_game
 from swarmenv.evaluation.survey import Survey, survey
 from swarmenv.files import atomic_write
-from swarmenv.formation.game import FormationGame
 from swarmenv.variants import Variant, load_variant
 
 app = typer.Typer(no_args_is_help=True, help="Write and check variants: other constants for the games.")
@@ -110,12 +109,10 @@ def _print(game: Game, episodes: int, found: Survey, ignored: list[str]) -> None
 
 
 def _draw(games: list[Game], path: Path) -> str | None:
-    """Draw the formations of the first game that has any."""
-    from swarmenv.render import gallery
-
+    """Draw the moves of the first game whose picture has a `gallery`."""
     for game in games:
-        if isinstance(inner := getattr(game, "formation", game), FormationGame):
+        if gallery := getattr(game.options.part("picture"), "gallery", None):
             with atomic_write(path) as file:
-                gallery.formations(inner).save(file, "PNG")
+                gallery(game).save(file, "PNG")
             return str(path)
     return None

@@ -1,11 +1,11 @@
-"""Endurance on show. Each of a person's moves is priced against the equilibrium."""
+"""`watch` and `play` for Endurance. A person is shown what each move loses against the equilibrium."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from swarmenv.core.options import AGENTS
-from swarmenv.endurance.picture.reading import EnduranceReading, signed
-from swarmenv.render.drawing.theme import EQUILIBRIUM, HOTSPOT, SIDES
+from swarmenv.endurance.picture.reading import Reading, signed
+from swarmenv.render.drawing.theme import ACCENT, EQUILIBRIUM, SIDES
 from swarmenv.viewer.footer import Entry, Key
 from swarmenv.viewer.match import Match
 from swarmenv.viewer.play import BasePlay
@@ -26,7 +26,7 @@ class Play(BasePlay):
     less the expected total cost.
     """
 
-    yardstick = "equilibrium value"
+    reference_name = "equilibrium value"
     answer = "show / hide equilibrium"
 
     def __init__(self, match: Match, episodes: int | None = None, heatmap: bool = False) -> None:
@@ -35,11 +35,11 @@ class Play(BasePlay):
         self.layers = self.layers._replace(answer=False)
 
     def begin(self) -> None:
-        self._value = self.sign * float(EnduranceReading(self.match.shot.scene).equilibrium.value)
+        self._value = self.sign * float(Reading(self.match.transition.scene).equilibrium.value)
         self.layers = self.layers._replace(costs=())
 
     def step(self, move: Any) -> None:
-        reading = EnduranceReading(self.match.shot.scene)
+        reading = Reading(self.match.transition.scene)
         stage, (row, col, value, _) = reading.stage, reading.equilibrium
         worth = stage[move] @ col if self.role == "defender" else row @ stage[:, move]
         costs = (*(self.layers.costs or ()), max(0.0, self.sign * float(value - worth)))
@@ -51,7 +51,7 @@ class Play(BasePlay):
 
     def move_keys(self) -> list[Key]:
         keys, side = super().move_keys(), AGENTS.index(self.role)
-        reading = EnduranceReading(self.match.shot.scene)
+        reading = Reading(self.match.transition.scene)
         stock, count = reading.stocks[side], reading.game.formations[side]
         if self.chooser.cursor is not None:
             key, action = keys.pop()
@@ -65,10 +65,10 @@ class Play(BasePlay):
     def standing(self) -> list[Entry]:
         costs, game = self.layers.costs or (), self.scores.get(self.match.seed)
         return [
-            Entry("last move cost", f"{costs[-1]:.4f}" if costs else "-", HOTSPOT),
-            Entry("total cost", f"{sum(costs):.4f}", HOTSPOT),
+            Entry("last move cost", f"{costs[-1]:.4f}" if costs else "-", ACCENT),
+            Entry("total cost", f"{sum(costs):.4f}", ACCENT),
             Entry("your score", signed(game.score if game else 0.0), SIDES[self.role]),
-            Entry(self.yardstick, signed(self._value), EQUILIBRIUM),
+            Entry(self.reference_name, signed(self._value), EQUILIBRIUM),
         ]
 
     def results(self) -> dict[str, Any]:

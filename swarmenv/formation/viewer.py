@@ -1,4 +1,4 @@
-"""The formation game on show. A person's rounds are held against the equilibrium value."""
+"""`watch` and `play` for the formation game. A person's score is compared with the equilibrium value."""
 
 from collections.abc import Mapping
 from typing import Any, cast
@@ -9,7 +9,7 @@ from swarmenv.formation.game import FormationGame
 from swarmenv.games import layouts
 from swarmenv.render.drawing.theme import EQUILIBRIUM, SIDES
 from swarmenv.render.reading import figure
-from swarmenv.render.scene import Shot
+from swarmenv.render.scene import Transition
 from swarmenv.viewer.footer import Entry, Key
 from swarmenv.viewer.keys import CONFIRM
 from swarmenv.viewer.play import BasePlay, Score
@@ -28,9 +28,9 @@ def default_defender(options: Mapping[str, Any]) -> str:
 
 
 class Play(BasePlay):
-    """A formation is a key. A screen is set up with the arrows, and kept from seed to seed."""
+    """A key chooses a formation. A screen is set up with the arrows, and kept from seed to seed."""
 
-    yardstick = "equilibrium value"
+    reference_name = "equilibrium value"
     answer = "hide / show matrix"
     _screen: Any = None
 
@@ -39,7 +39,8 @@ class Play(BasePlay):
         if self.match.game.continuous(self.role):
             if self._screen is None:
                 self._screen = layouts.action_from_screen(
-                    self.match.shot.scene.state.screen[0], cast(FormationGame, self.match.game).screen_box
+                    self.match.transition.scene.state.screen[0],
+                    cast(FormationGame, self.match.game).screen_box,
                 )
             self._preview()
 
@@ -54,7 +55,7 @@ class Play(BasePlay):
         return [
             Entry("rounds", str(total["rounds"])),
             Entry("your mean score", figure(total["score"]), SIDES[self.role]),
-            Entry(self.yardstick + among, figure(total["reference"]), EQUILIBRIUM),
+            Entry(self.reference_name + among, figure(total["reference"]), EQUILIBRIUM),
         ]
 
     def move_keys(self) -> list[Key]:
@@ -73,6 +74,6 @@ class Play(BasePlay):
 
     def _preview(self) -> None:
         """Show the screen that the person is setting up. The game, and so the opponent, knows nothing of it."""
-        scene = self.match.shot.scene
+        scene = self.match.transition.scene
         state, _, _ = self.match.game.step(scene.state, self._screen[None], scene.state.stance[:, 1])
-        self.match.shot = Shot(scene._replace(state=state))
+        self.match.transition = Transition(scene._replace(state=state))

@@ -1,4 +1,4 @@
-"""The Markov game on show. A person's game is held against the best move that could be held throughout."""
+"""`watch` and `play` for the Markov game. A person's score is compared with that of the best constant move."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,15 +25,15 @@ def default_defender(options: Mapping[str, Any]) -> str:
 
 
 class Play(BasePlay):
-    """Beside the person's game runs a copy for each move that could be held.
+    """Beside the person's game runs a copy for each constant move.
 
     The opponent answers each copy as it would have answered the person, from the same random stream.
     """
 
-    yardstick = "best fixed policy"
+    reference_name = "best fixed policy"
 
     def begin(self) -> None:
-        scene = self.match.shot.scene
+        scene = self.match.transition.scene
         self._game = make_game(scene.options, Backend())
         self._rival = policies.Player(self.match.players[self.opponent].policy, self.opponent, self._game)
         self._held = np.arange(len(self._game.moves[self.role]))
@@ -52,7 +52,7 @@ class Play(BasePlay):
 
     def standing(self) -> list[Entry]:
         total, game = self.results(), self.scores.get(self.match.seed)
-        best = f"{self.yardstick} ({brief(game.reference_policy)})" if game else self.yardstick
+        best = f"{self.reference_name} ({brief(game.reference_policy)})" if game else self.reference_name
         means = [Entry("finished games", f"{figure(total['score'])} vs {figure(total['reference'])}")]
         return [
             *(means if total["rounds"] else []),

@@ -1,4 +1,4 @@
-"""The picture of a game that brings none: its state, and its matrix, as text."""
+"""The picture of a game that has none of its own: its state and its payoff matrix, as text."""
 
 import re
 

@@ -1,7 +1,7 @@
 """Users' names, of moves and of policies, as they are shown."""
 
 BRIEF = 22
-"""The characters of a name that shares its line with others."""
+"""The most characters that are shown of a name that shares its line with others."""
 ELLIPSIS = "..."
 
 
@@ -11,7 +11,7 @@ def printable(name: str) -> str:
 
 
 def shortened(name: str, kept: int) -> str:
-    """`kept` characters of a name. Its middle goes, since names that begin alike mostly differ at the end."""
+    """Shorten a name to `kept` characters. The middle is cut, since names that begin alike mostly differ at the end."""
     tail = kept // 3
     return name[: kept - tail].rstrip() + ELLIPSIS + name[len(name) - tail :].lstrip()
 

@@ -17,14 +17,17 @@ G = TypeVar("G", bound=Game)
 
 
 class Reading(Generic[G]):
-    """What every game shows. With a `blend` below 1, the scene is on its way from the one `before`."""
+    """The numbers that every game shows of a scene. A game's picture adds its own in a subclass.
+
+    During an animation, `blend` is the share of the way from the scene `before` to this one.
+    """
 
     def __init__(self, scene: Scene, before: Scene | None = None, blend: float = 1.0) -> None:
         self.scene, self.state = scene, scene.state
 
     @lazy
     def game(self) -> G:
-        """The game that is asked for the numbers."""
+        """The game that computes the numbers."""
         return cast(G, game_of(self.scene.options, self.fast))
 
     @property
@@ -34,17 +37,17 @@ class Reading(Generic[G]):
 
     @lazy
     def names(self) -> list[list[str]]:
-        """The defender's moves and the attacker's, fit to print."""
+        """The printable names of the defender's moves and of the attacker's."""
         return [list(map(printable, self.game.moves[role])) for role in AGENTS]
 
     @lazy
     def rewards(self) -> np.ndarray:
-        """The defender's, in the known rounds."""
+        """The defender's rewards in the rounds that the scene remembers."""
         return np.array([reward for _, reward in self.scene.history])
 
     @property
     def value(self) -> float | None:
-        """What the known rounds are worth to the defender."""
+        """What those rounds are worth to the defender, or None if there are none."""
         return float(self.game.value(self.state, self.rewards[None])[0]) if len(self.rewards) else None
 
     @property
@@ -91,20 +94,20 @@ def game_of(options: Options, fast: bool = False) -> Game:
     options = replace(options, background=None, render_mode=None)
     # A game's own options may be arrays, which a cache cannot compare. It keeps them alive, so their ids will do.
     own = [x if isinstance(x, str | int | float | None) else (id(x),) for x in options.own.values()]
-    return _game(_Wanted((replace(options, own={}), *own), options), fast)
+    return _game(_CacheKey((replace(options, own={}), *own), options), fast)
 
 
 @dataclass(frozen=True)
-class _Wanted:
-    key: tuple[Any, ...]
+class _CacheKey:
+    identity: tuple[Any, ...]
     options: Options = field(compare=False)
 
 
 @lru_cache(maxsize=32)
-def _game(wanted: _Wanted, fast: bool) -> Game:
-    return make_game(wanted.options, make_backend() if fast else single_backend())
+def _game(key: _CacheKey, fast: bool) -> Game:
+    return make_game(key.options, make_backend() if fast else single_backend())
 
 
 def figure(value: Any) -> str:
-    """A number as every view prints it."""
+    """Format a number to three decimals, and None as a dash."""
     return "-" if value is None else f"{value:z.3f}"

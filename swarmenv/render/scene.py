@@ -1,4 +1,4 @@
-"""What is drawn."""
+"""What a frame is drawn from."""
 
 from typing import NamedTuple
 
@@ -19,8 +19,8 @@ class Scene(NamedTuple):
     """The latest rounds of the episode, oldest first: the state before each, and the defender's reward."""
 
 
-class Shot(NamedTuple):
-    """A scene, or a moment on the way to it."""
+class Transition(NamedTuple):
+    """A moment in the animation from one scene to the next. Without `before`, it is the scene itself."""
 
     scene: Scene
     before: Scene | None = None
@@ -33,7 +33,7 @@ class Layers(NamedTuple):
 
     heatmap: bool = False
     answer: bool = True
-    """Whether to show what gives the best move away."""
+    """Whether to show the parts that reveal the best move, such as the equilibrium."""
     costs: tuple[float, ...] | None = None
     """What each of a person's moves has cost so far."""
     moves: tuple[str, ...] = ()

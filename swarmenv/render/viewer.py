@@ -13,7 +13,7 @@ from swarmenv.render.drawing.canvas import Canvas
 from swarmenv.render.drawing.theme import HEIGHT, WIDTH
 from swarmenv.render.frame import describe, paint
 from swarmenv.render.panels.backgrounds import Background
-from swarmenv.render.scene import Layers, Scene, Shot
+from swarmenv.render.scene import Layers, Scene, Transition
 
 if TYPE_CHECKING:
     from swarmenv.render.window import Window
@@ -66,7 +66,7 @@ class Viewer:
 
 def _frame(scene: Scene, background: Background, scale: float) -> Image.Image:
     canvas = Canvas(WIDTH, HEIGHT, scale)
-    paint(canvas, Shot(scene), background, Layers())
+    paint(canvas, Transition(scene), background, Layers())
     return canvas.image
 
 

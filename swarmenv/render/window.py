@@ -131,7 +131,7 @@ def _handle_events() -> None:
 
 
 def _serve_windows() -> None:
-    """Serve every window, as they all share one queue."""
+    """Handle the events of every window, since all windows share one queue."""
     with process.lock:
         _forget_lost_windows()
         if process.windows:

@@ -1,4 +1,4 @@
-"""A game that brings no viewer of its own. One round of a matrix is held against its equilibrium value."""
+"""The viewer of a game that has none of its own. In a game of one round, a score is compared with the equilibrium's."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,7 @@ def default_defender(options: Mapping[str, Any]) -> str:
 class Play(BasePlay):
     """The person's score in this game, and the mean of the finished ones."""
 
-    yardstick = "equilibrium value"
+    reference_name = "equilibrium value"
     answer = "hide / show matrix"
 
     def begin(self) -> None:
@@ -34,7 +34,11 @@ class Play(BasePlay):
 
     def standing(self) -> list[Entry]:
         total, game = self.results(), self.scores.get(self.match.seed)
-        held = [] if self._value is None else [Entry(self.yardstick, figure(total["reference"]), EQUILIBRIUM)]
+        held = (
+            []
+            if self._value is None
+            else [Entry(self.reference_name, figure(total["reference"]), EQUILIBRIUM)]
+        )
         return [
             Entry("your score", figure(game and game.score), SIDES[self.role]),
             Entry("mean of finished games", figure(total["score"]), SIDES[self.role]),

@@ -1,4 +1,4 @@
-"""An environment with policies in its seats, for `watch` and `play`."""
+"""An environment and the policies that play in it, for `watch` and `play`."""
 
 import os
 from collections.abc import Mapping
@@ -10,11 +10,11 @@ from swarmenv import policies
 from swarmenv.core.seeds import SPAN
 from swarmenv.envs.parallel import ParallelEnv
 from swarmenv.render.panels.backgrounds import Background
-from swarmenv.render.scene import Shot
+from swarmenv.render.scene import Transition
 
 
 class Match:
-    """Plays one seed after another. A role that `seats` gives no policy moves through `step`'s argument."""
+    """Plays one seed after another. `seats` has a policy for each role, but for the one that a person plays."""
 
     def __init__(self, env_id: str, seats: Mapping[str, Any], seed: int = 0, **options: Any) -> None:
         loaded = {role: policies.load(policy, env_id, options) for role, policy in seats.items()}
@@ -44,20 +44,20 @@ class Match:
 
     @property
     def seed(self) -> int:
-        return self.shot.scene.seed
+        return self.transition.scene.seed
 
     @property
     def value(self) -> float:
         """The defender's result so far, in the game's own unit of value."""
-        return float(self.game.value(self.shot.scene.state, np.array([self.rewards]))[0])
+        return float(self.game.value(self.transition.scene.state, np.array([self.rewards]))[0])
 
     def start(self, seed: int) -> None:
         """Set up a seed's first episode."""
         self.env.reset(seed=seed)
         self.rewards: list[float] = []
         self.last_moves: tuple[str, ...] = ()
-        """Their names, if both are discrete."""
-        self.shot = Shot(self.env.scene())
+        """The names of the moves last played, if both are discrete."""
+        self.transition = Transition(self.env.scene())
 
     def skip(self, count: int = 1) -> None:
         """Move on, or back, by `count` seeds."""
@@ -74,4 +74,4 @@ class Match:
         self.rewards.append(self.env.step(moves)[1]["defender"])
         if not self.game.continuous("defender"):
             self.last_moves = tuple(self.game.moves[role][int(one)] for role, one in moves.items())
-        self.shot = Shot(self.env.scene(), self.shot.scene)
+        self.transition = Transition(self.env.scene(), self.transition.scene)

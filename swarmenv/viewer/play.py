@@ -23,15 +23,15 @@ class Score(NamedTuple):
     score: float
     reference: float | None
     reference_policy: str
-    """What reached the reference."""
+    """The policy that earns the reference score."""
 
 
 class BasePlay(Stage):
     """Waits for the person's move in each round, for `episodes` seeds or without end."""
 
     advice = "playing needs one; `swarmenv watch --out FILE.gif` makes a recording without"
-    yardstick: ClassVar[str]
-    """What the score is held against."""
+    reference_name: ClassVar[str]
+    """The caption of the score that the person's is compared with."""
     answer: ClassVar[str | None] = None
     """What the M key does, if the frame has an answer to hide."""
 
@@ -51,18 +51,18 @@ class BasePlay(Stage):
 
     @abstractmethod
     def reference(self) -> tuple[float | None, str]:
-        """The yardstick, if the game has one, and what reached it. It is asked for once after each round."""
+        """The score to compare with, if there is one, and the policy that earns it. It is called after each round."""
 
     @abstractmethod
     def standing(self) -> list[Entry]:
-        """The score, for the footer."""
+        """The entries of the footer that show the score."""
 
     def counts(self, game: Score) -> bool:
         """Whether a seed belongs in the means."""
         return game.finished
 
     def move_keys(self) -> list[Key]:
-        """The keys that `choose` serves."""
+        """The keys that `choose` acts on."""
         return self.chooser.keys()
 
     def choose(self, key: str) -> None:
@@ -107,7 +107,7 @@ class BasePlay(Stage):
         total = self.results()
         if not (rounds := total["rounds"]):
             return []
-        held = "" if total["reference"] is None else f"; {self.yardstick}: {total['reference']:.3f}"
+        held = "" if total["reference"] is None else f"; {self.reference_name}: {total['reference']:.3f}"
         return [
             f"your score as {self.role} against {printable(total['opponent'])}, over {counted(rounds, 'round')}: "
             f"{total['score']:.3f}{held}"

@@ -17,7 +17,7 @@ MAX_BYTES = 2 * 10**9
 """Pillow holds every frame of a GIF in memory, at a byte for each pixel."""
 
 _RAMP = 14
-_INKS = (theme.INK, theme.DEFENDER, theme.ATTACKER, theme.HOTSPOT, theme.EQUILIBRIUM)
+_INKS = (theme.INK, theme.DEFENDER, theme.ATTACKER, theme.ACCENT, theme.EQUILIBRIUM)
 _RESERVED = [
     *(theme.PAGE, theme.CARD, theme.WELL, theme.RULE, theme.MUTED),
     *(theme.mix(theme.PAGE, ink, (step + 1) / _RAMP) for ink in _INKS for step in range(_RAMP)),
@@ -31,31 +31,34 @@ def record(show: Watch, path: Path, scale: float, progress: Callable[[float], No
         raise ValueError(f"cannot write {path}: the name must end in {' or '.join(SUFFIXES)}")
     match, caption = show.match, show.caption()
     assert show.last_seed is not None
-    shots = (show.last_seed - match.seed + 1) * (match.env.max_cycles + 1)
+    transitions = (show.last_seed - match.seed + 1) * (match.env.max_cycles + 1)
     animated = path.suffix.lower() == ".gif"
     steps = max(round(1000 * show.ease / show.speed / FRAME_MILLISECONDS), 1)
-    if animated and shots * steps * theme.WIDTH * (theme.HEIGHT + caption.height) * scale**2 > MAX_BYTES:
+    if (
+        animated
+        and transitions * steps * theme.WIDTH * (theme.HEIGHT + caption.height) * scale**2 > MAX_BYTES
+    ):
         raise ValueError(
-            f"{path} would take up to {shots * steps:,} frames, too many to hold in memory; "
+            f"{path} would take up to {transitions * steps:,} frames, too many to hold in memory; "
             "lower --episodes, --max-cycles or --scale, or raise --speed"
         )
 
     def draw(share: float = 1.0) -> Image.Image:
-        return picture(match, match.shot._replace(progress=share), caption, scale, show.layers)
+        return picture(match, match.transition._replace(progress=share), caption, scale, show.layers)
 
     def walk() -> Iterator[None]:
-        for done in range(shots):
+        for done in range(transitions):
             yield
             show.advance()
-            progress((done + 1) / shots)
+            progress((done + 1) / transitions)
 
     def frames() -> Iterator[Image.Image]:
         for _ in walk():
             last = draw()
-            if match.shot.before is None:
+            if match.transition.before is None:
                 # One palette for a seed keeps its background the same, so that frames store only what moves.
                 palette = _palette(last)
-            between = range(1, steps if match.shot.before else 1)
+            between = range(1, steps if match.transition.before else 1)
             for step in between:
                 yield _indexed(draw(step / steps), palette, FRAME_MILLISECONDS)
             yield _indexed(

@@ -42,7 +42,7 @@ def show(
         seed: the first scenario's.
         episodes: how many seeds. By default a window has no end, and a recording is short.
         out: a .gif file for the animation, or a .png file for its last frame. Then no window opens.
-        heatmap: whether to tint the field by its risk, in the formation game.
+        heatmap: whether to draw the heat map, in a game that has one.
         speed: 2 plays twice as fast.
         scale: the picture's size, from 0.25 to 4; 1 is 1280 pixels wide.
         progress: called with the share of a recording that is done.
@@ -74,7 +74,7 @@ def show(
 
 
 def check_show(seed: int, episodes: int | None, scale: float) -> None:
-    """Refuse what neither `watch` nor `play` can take."""
+    """Check the arguments that `watch` and `play` share."""
     check_int("seed", seed, 0, SPAN - 1)
     check_number("scale", scale, MIN_SCALE, MAX_SCALE)
     if episodes is not None:

@@ -1,4 +1,4 @@
-"""What `watch` and `play` share: a match in a window, eased from round to round and steered by keys."""
+"""What `watch` and `play` share: a window that animates a match from round to round, and takes keys."""
 
 import time
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ from PIL import Image
 from swarmenv.render.drawing.canvas import Canvas
 from swarmenv.render.drawing.theme import HEIGHT, WIDTH
 from swarmenv.render.frame import paint
-from swarmenv.render.scene import Layers, Shot
+from swarmenv.render.scene import Layers, Transition
 from swarmenv.viewer.footer import Footer, Key
 from swarmenv.viewer.match import Match
 
@@ -19,7 +19,7 @@ LONGEST_TICK = 0.25
 
 
 class Staging(NamedTuple):
-    """How a game is put on show."""
+    """The pace and the keys of a game's viewer."""
 
     ease: float
     """The seconds in which agents glide to their new positions."""
@@ -31,20 +31,22 @@ class Staging(NamedTuple):
 
 
 def counted(number: int, noun: str) -> str:
-    """A number with its noun."""
+    """A number with its noun, in the plural unless it is 1."""
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
-def picture(match: Match, shot: Shot, footer: Footer, scale: float, layers: Layers) -> Image.Image:
+def picture(
+    match: Match, transition: Transition, footer: Footer, scale: float, layers: Layers
+) -> Image.Image:
     """A frame with a footer."""
     canvas = Canvas(WIDTH, HEIGHT + footer.height, scale)
-    paint(canvas, shot, match.background, layers._replace(moves=match.last_moves))
+    paint(canvas, transition, match.background, layers._replace(moves=match.last_moves))
     footer.paint(canvas)
     return canvas.image
 
 
 class Stage(ABC):
-    """A match on show. Only `run` needs a window."""
+    """A match that is being shown. Only `run` needs a window."""
 
     advice: str
     """What to do instead, if there is no display."""
@@ -55,7 +57,7 @@ class Stage(ABC):
         self.staging: Staging = match.game.options.part("viewer").STAGING
         self.ease = self.staging.ease
         self.age = 0.0
-        """For how long the match's present shot has been on show, in seconds at speed 1."""
+        """For how long the match's present transition has been on show, in seconds at speed 1."""
 
     @abstractmethod
     def footer(self) -> Footer:
@@ -69,19 +71,19 @@ class Stage(ABC):
             self.layers = self.layers._replace(heatmap=not self.layers.heatmap)
 
     def common_keys(self) -> list[Key]:
-        """The keys that `Stage.press` serves."""
+        """The keys that `Stage.press` acts on."""
         return [("H", "heat map")] * self.staging.heatmap + [("Q", "quit")]
 
     def tick(self, seconds: float) -> bool:
         """Let time pass; gives whether the picture has changed."""
-        easing = self.match.shot.before is not None and self.age < self.ease
+        easing = self.match.transition.before is not None and self.age < self.ease
         self.age += seconds * self.speed
         return easing
 
     def picture(self, scale: float = 1.0) -> Image.Image:
         """The window's content as it is now."""
-        shot = self.match.shot._replace(progress=self.age / self.ease)
-        return picture(self.match, shot, self.footer(), scale, self.layers)
+        transition = self.match.transition._replace(progress=self.age / self.ease)
+        return picture(self.match, transition, self.footer(), scale, self.layers)
 
     def run(self, title: str, scale: float = 1.0) -> None:
         """Open a window, and serve it until the show is over or the user ends it."""

@@ -23,7 +23,7 @@ class Watch(Stage):
 
     @property
     def duration(self) -> float:
-        """For how long the present shot stays, easing included."""
+        """For how long the present transition stays, easing included."""
         if not self.match.rewards:
             return 1.0
         return self.ease + (1.6 if self.match.over else self.staging.hold)

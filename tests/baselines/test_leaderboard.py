@@ -12,7 +12,7 @@ import swarmenv
 from swarmenv.batch import open_game
 from swarmenv.evaluation import Estimate, scoring
 from swarmenv.markov import scores as markov
-from swarmenv_baselines import boards, pretrained, seeds, targets
+from swarmenv_baselines import boards, leaderboard, pretrained, seeds
 
 RESULTS = Path(__file__).parents[2] / "baselines/results"
 MINE = """
@@ -139,7 +139,7 @@ def test_intervals_count_scenarios_and_training_seeds():
     assert (spread.mean, spread.high - 2) == pytest.approx((2.0, (1 + 4.303**2 / 3) ** 0.5), abs=1e-3)
 
 
-def test_the_published_board_is_complete_and_meets_the_targets(published):
+def test_the_published_board_is_complete(published):
     assert (published["version"], published["first_seed"], published["episodes"]) == (
         2,
         seeds.TEST.start,
@@ -149,18 +149,14 @@ def test_the_published_board_is_complete_and_meets_the_targets(published):
     assert {row["policy"] for row in learned} == set(pretrained.names())
     assert list(map(boards.board_of, published["boards"])) == boards.BOARDS
     assert {len(row["value"]["by_seed"]) for row in learned} == {3}
-    verdicts = targets.judge(published["boards"])
-    assert verdicts == published["targets"]
-    assert [verdict["met"] for verdict in verdicts] == [True] * 17
 
 
-def test_uniform_play_would_miss_every_target(published):
-    for board in published["boards"]:
-        uniform = rows_of(board)["uniform"]
-        for row in board["rows"]:
-            if row["kind"] == "learned":
-                row |= {name: uniform[name] for name in boards.SCORES}
-    assert [verdict["met"] for verdict in targets.judge(published["boards"])] == [False] * 17
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_leaderboard_still_gives_its_tables(version):
+    path = Path(__file__).with_name(f"leaderboard{version}.json")
+    result = leaderboard.read(path)
+    shown = [row[0].removesuffix(" *") for row in next(leaderboard.tables(result)).rows]
+    assert shown == list(rows_of(result["boards"][0])) != []
 
 
 @pytest.mark.parametrize("name", pretrained.names())

@@ -112,7 +112,7 @@ def test_a_leaderboard_on_a_variant_records_it_and_says_who_cannot_play(cli, tmp
     (board,) = result["boards"]
     assert result["variant"] == board["variant"] == variant.digest
     assert {"a 1", "a 3", "selfplay-endurance-payoffs-attacker"} < {row["policy"] for row in board["rows"]}
-    assert list(board["left_out"]) == ["old-attacker"] and result["targets"] == []
+    assert list(board["left_out"]) == ["old-attacker"]
     assert board["floors"]["raster"] >= board["floors"]["payoffs"] == pytest.approx(0, abs=1e-6)
     assert f"variant {variant.digest[:12]}" in Path("runs/leaderboard/leaderboard.md").read_text("utf-8")
 

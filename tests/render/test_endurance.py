@@ -5,8 +5,8 @@ import pytest
 
 from swarmenv import batch
 from swarmenv.endurance import solving as stocks
-from swarmenv.endurance.picture.frame import FIELD, TIMELINE
-from swarmenv.endurance.picture.reading import EnduranceReading
+from swarmenv.endurance.picture import FIELD, TIMELINE
+from swarmenv.endurance.picture.reading import Reading
 from swarmenv.render import Viewer, draw
 from swarmenv.render.drawing import theme
 
@@ -76,7 +76,7 @@ def test_a_restored_or_rescheduled_game_is_drawn_from_its_state(make):
     other.set_state(env.get_state())
     assert text_of(other)[1].endswith("value so far -") and text_of(other)[5:] == text_of(env)[5:]
     env.max_cycles = 40
-    assert EnduranceReading(env.scene()).equilibrium.value == pytest.approx(env.solve().value)
+    assert Reading(env.scene()).equilibrium.value == pytest.approx(env.solve().value)
     env.max_cycles = 2
     assert text_of(env)[-1] == "the game is over" and draw(env.scene(), scale=0.25).size == (320, 180)
 

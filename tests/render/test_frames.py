@@ -8,9 +8,8 @@ from PIL import Image
 
 from swarmenv import batch
 from swarmenv.core.options import ENV_IDS
-from swarmenv.formation.picture import overlay, regimes
-from swarmenv.formation.picture.frame import FIELD, RASTER
-from swarmenv.formation.picture.reading import FormationReading
+from swarmenv.formation.picture import FIELD, RASTER, overlay, regimes
+from swarmenv.formation.picture.reading import Reading
 from swarmenv.games import formation, markov
 from swarmenv.render import draw
 from swarmenv.render.drawing import theme
@@ -29,7 +28,7 @@ def touch(a, b):
 
 
 def projection(scene):
-    return field.Field(Canvas(1280, 720), FIELD, FormationReading(scene), Background()).project
+    return field.Field(Canvas(1280, 720), FIELD, Reading(scene), Background()).project
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)

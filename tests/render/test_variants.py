@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from frames import Pennies, variant_of
-from swarmenv.formation.picture.frame import FIELD
-from swarmenv.formation.picture.reading import FormationReading
+from swarmenv.formation.picture import FIELD
+from swarmenv.formation.picture.reading import Reading
 from swarmenv.render import Viewer
 from swarmenv.render.drawing import lettering, theme
 from swarmenv.render.drawing.canvas import Canvas
@@ -60,7 +60,7 @@ def test_the_text_has_every_payoff_and_the_picture_the_variants_asset(make):
     shown = [[float(cell.strip("[]")) for cell in row.split()[2:-1]] for row in rows]
     np.testing.assert_allclose(shown, env.payoff_matrix(), atol=5.1e-4)
     assert rows[-1].split()[-2] == f"[{reward:.3f}]"
-    field = Field(Canvas(1280, 720), FIELD, FormationReading(env.scene()), Background())
+    field = Field(Canvas(1280, 720), FIELD, Reading(env.scene()), Background())
     x, y = field.project(np.array([0.6, 0.4])).round().astype(int)
     assert tuple(env.render()[y, x]) == theme.INK
 

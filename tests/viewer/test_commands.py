@@ -12,7 +12,7 @@ from PIL import Image, ImageSequence
 import swarmenv
 from swarmenv import policies
 from swarmenv.core.options import ENV_IDS
-from swarmenv.formation.picture.reading import FormationReading
+from swarmenv.formation.picture.reading import Reading
 from swarmenv.render import draw
 from swarmenv.viewer.match import Match
 from swarmenv.viewer.watch import Watch
@@ -78,12 +78,10 @@ def test_a_png_is_the_last_frame_and_a_gif_eases_towards_it(cli, make, tmp_path)
 def test_easing_moves_agents_along_straight_lines():
     match = Match("Formation-v0", {"defender": "wedge", "attacker": "cloud"}, 17)
     match.step()
-    scene, before, _ = match.shot
-    start, end = FormationReading(before), FormationReading(scene)
+    scene, before, _ = match.transition
+    start, end = Reading(before), Reading(scene)
     assert not np.allclose(start.attacker_xy, end.attacker_xy)
-    assert np.allclose(
-        FormationReading(scene, before, 0.5).attacker_xy, (start.attacker_xy + end.attacker_xy) / 2
-    )
+    assert np.allclose(Reading(scene, before, 0.5).attacker_xy, (start.attacker_xy + end.attacker_xy) / 2)
 
 
 def test_watch_runs_pauses_steps_and_skips():
@@ -93,7 +91,7 @@ def test_watch_runs_pauses_steps_and_skips():
         for key in keys:
             show.press(key)
         show.tick(60)
-        return show.match.seed, show.match.shot.scene.round
+        return show.match.seed, show.match.transition.scene.round
 
     assert [after(), after(), after("space"), after()] == [(7, 1), (7, 2), (7, 2), (7, 2)]
     assert [after("s"), after("n"), after("b"), after("space"), after("right")] == [

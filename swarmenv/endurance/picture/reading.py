@@ -13,12 +13,12 @@ from swarmenv.lazy import lazy
 from swarmenv.render.reading import FieldReading
 
 
-class EnduranceReading(FieldReading[EnduranceGame]):
+class Reading(FieldReading[EnduranceGame]):
     """A scene of Endurance. Values are in the game's unit: the return over the sum of all stakes."""
 
     @property
     def round(self) -> int:
-        """The rounds that have been played."""
+        """How many rounds have been played."""
         return int(self.state.round[0])
 
     @lazy
@@ -48,19 +48,19 @@ class EnduranceReading(FieldReading[EnduranceGame]):
         return list(map(endurance.effort, moves, self.game.formations))
 
     @lazy
-    def record(self) -> dict[int, list[int]]:
+    def past_moves(self) -> dict[int, list[int]]:
         """Both moves of each round that is known, by its index."""
         states = (*(state for state, _ in self.scene.history), self.state)
         return {int(state.round[0]) - 1: state.stance[0].tolist() for state in states if state.round[0]}
 
     @lazy
-    def made(self) -> dict[int, list[int]]:
-        """The efforts of the `record`."""
-        return {index: self.efforts(moves) for index, moves in self.record.items()}
+    def past_efforts(self) -> dict[int, list[int]]:
+        """Both sides' efforts in each round that is known, by its index."""
+        return {index: self.efforts(moves) for index, moves in self.past_moves.items()}
 
     @property
     def reward(self) -> float | None:
-        """The defender's, in the last round."""
+        """The defender's reward in the last round."""
         if not self.round:
             return None
         return float(self.state.schedule[0, self.round - 1] * self.game.rewards(self.state)[0][self.cell])
@@ -82,7 +82,7 @@ class EnduranceReading(FieldReading[EnduranceGame]):
 
 
 def signed(value: float | None) -> str:
-    """A value or a reward. They are small, so they get a fourth decimal."""
+    """Format a value or a reward. They are small, so they get a fourth decimal."""
     return "-" if value is None else f"{value:+z.4f}"
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from swarmenv.endurance.picture.reading import EnduranceReading
+from swarmenv.endurance.picture.reading import Reading
 from swarmenv.games import endurance
 from swarmenv.render.drawing.canvas import Box, Canvas
-from swarmenv.render.drawing.theme import CARD, GAP, HOTSPOT, INK, MUTED, RULE, SIDES, WELL, mix
+from swarmenv.render.drawing.theme import ACCENT, CARD, GAP, INK, MUTED, RULE, SIDES, WELL, mix
 
 COST_SCALE = 0.004
 """The cost that fills a bar, until a move costs more."""
@@ -15,7 +15,7 @@ _WIDEST = 40
 _ROW = 19
 
 
-def timeline(canvas: Canvas, card: Box, reading: EnduranceReading, costs: Sequence[float] | None) -> None:
+def draw(canvas: Canvas, card: Box, reading: Reading, costs: Sequence[float] | None) -> None:
     """Draw the card. With `costs`, a row of them takes some of the stakes' height."""
     stakes, now = reading.stakes, reading.round
     canvas.card(card, "Stakes and stocks", f"{sum(stakes[now:])} of {sum(stakes)} still at stake")
@@ -34,18 +34,18 @@ def timeline(canvas: Canvas, card: Box, reading: EnduranceReading, costs: Sequen
     for side, (role, shape) in enumerate(zip(SIDES, ("up", "down"), strict=True)):
         y = efforts + (side + 0.5) * _ROW
         canvas.text((x, y), role, 13, SIDES[role])
-        for t, made in reading.made.items():
+        for t, made in reading.past_efforts.items():
             if t < len(columns) and made[side]:
                 canvas.markers([(columns[t].centre[0], y)], shape, min(7, 0.48 * width), SIDES[role])
             elif t < len(columns):
                 canvas.markers([(columns[t].centre[0], y)], "dot", 2, RULE)
         _stock(canvas, Box(x + 332 * side, bottom + 12, 308, 42), role, side, reading)
     if costs is not None:
-        canvas.text((x, bottom - 12), "your cost", 13, HOTSPOT)
+        canvas.text((x, bottom - 12), "your cost", 13, ACCENT)
         for column, cost in zip(columns, costs, strict=False):
             height = max(24 * cost / max(COST_SCALE, *costs), 1)
             bar = Box(column.x + 0.15 * width, bottom - 2 - height, 0.7 * width, height)
-            canvas.box(bar, HOTSPOT if round(cost, 4) else RULE)
+            canvas.box(bar, ACCENT if round(cost, 4) else RULE)
 
 
 def _stake(canvas: Canvas, box: Box, stake: int, colour: tuple[int, int, int]) -> None:
@@ -62,10 +62,10 @@ def _stake(canvas: Canvas, box: Box, stake: int, colour: tuple[int, int, int]) -
         canvas.text((box.centre[0], box.bottom - stake * step - 8), str(stake), 13, ink, align=0.5)
 
 
-def _stock(canvas: Canvas, box: Box, role: str, side: int, reading: EnduranceReading) -> None:
+def _stock(canvas: Canvas, box: Box, role: str, side: int, reading: Reading) -> None:
     """A pip for each full effort: bright if it is left, and faint if it is known to have been made."""
     stock, colour = reading.stocks[side], SIDES[role]
-    spent = sum(made[side] for made in reading.made.values())
+    spent = sum(made[side] for made in reading.past_efforts.values())
     canvas.text((box.x, box.y + 10), f"{role}'s stock of full efforts", 14, MUTED)
     canvas.text((box.right, box.y + 10), str(stock), 20, colour, align=1, bold=True)
     strip = Box(box.x, box.y + 26, box.width, 14)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from PIL import Image
 
-from swarmenv.formation.picture.reading import FormationReading
+from swarmenv.formation.picture.reading import Reading
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, GAP, INK, MUTED, PAGE, Colour
 
@@ -17,7 +17,7 @@ _NAMED = 4
 """The most formations a side whose tiles have room for names. More are numbered, in rows of twice as many."""
 
 
-def channels(canvas: Canvas, card: Box, reading: FormationReading) -> None:
+def draw(canvas: Canvas, card: Box, reading: Reading) -> None:
     """Draw the card."""
     image, mode = reading.game.image(reading.state)[0], reading.scene.options.obs_mode
     shape = " x ".join(map(str, image.shape))

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from swarmenv.formation.picture.reading import FormationReading
-from swarmenv.render.drawing.labels import Placer, nearest
-from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, HOTSPOT, INK, PAGE, Colour, Point, mix
-from swarmenv.render.panels.field import ASSET_RADIUS, HOTSPOT_RADIUS, Field, marker_radius
+from swarmenv.formation.picture.labels import Placer, nearest
+from swarmenv.formation.picture.reading import Reading
+from swarmenv.render.drawing.theme import ACCENT, ATTACKER, DEFENDER, INK, PAGE, Colour, Point, mix
+from swarmenv.render.panels.field import ASSET_RADIUS, Field, marker_radius
 
+HOTSPOT_RADIUS = 19
 MAX_LINKS = 12
 MAX_LABELS = 8
 CROWDED_LABELS = 5
-"""The labels left once links are thinned."""
+"""How many labels are shown when only some of the links are drawn."""
 
 _LINK = mix(INK, DEFENDER, 0.25)
 _HEAT_BANDS = 8
@@ -42,7 +43,7 @@ def linked(interception: np.ndarray) -> list[int]:
     return chosen
 
 
-def overlay(field: Field, reading: FormationReading, heatmap: bool) -> None:
+def draw(field: Field, reading: Reading, heatmap: bool) -> None:
     """Draw the formation game on a field."""
     canvas, interception = field.canvas, reading.outcome.interception
     if heatmap:
@@ -52,7 +53,7 @@ def overlay(field: Field, reading: FormationReading, heatmap: bool) -> None:
     best, distances = reading.links(chosen)
     links = list(zip(field.attackers[chosen].tolist(), field.defenders[best].tolist(), strict=True))
     spot = field.project(reading.hotspot.xy).tolist()
-    notes = [_Note(f"hotspot {reading.hotspot.score:.2f}", spot, HOTSPOT_RADIUS, -1.0, HOTSPOT, HOTSPOT)]
+    notes = [_Note(f"hotspot {reading.hotspot.score:.2f}", spot, HOTSPOT_RADIUS, -1.0, ACCENT, ACCENT)]
     for (start, end), distance, score in zip(links, distances, interception[chosen].tolist(), strict=True):
         canvas.line([start, end], _LINK, 1.1 + 1.8 * score, 0.5 + 0.5 * score)
         away = math.atan2(start[1] - end[1], start[0] - end[0])
@@ -62,10 +63,10 @@ def overlay(field: Field, reading: FormationReading, heatmap: bool) -> None:
     unplaced = [] if reading.moving else _annotate(field, notes, links)
 
     buried = len(interception) > _DENSE
-    canvas.markers([] if buried else [spot], "ring", HOTSPOT_RADIUS, HOTSPOT)
+    canvas.markers([] if buried else [spot], "ring", HOTSPOT_RADIUS, ACCENT)
     field.swarms()
-    canvas.markers([spot] if buried else [], "ring", HOTSPOT_RADIUS, HOTSPOT)
-    field.key("ring", HOTSPOT, (notes[0].text if notes[0] in unplaced else "hotspot") + ", risk" * heatmap)
+    canvas.markers([spot] if buried else [], "ring", HOTSPOT_RADIUS, ACCENT)
+    field.key("ring", ACCENT, (notes[0].text if notes[0] in unplaced else "hotspot") + ", risk" * heatmap)
     shown = f" ({len(chosen)} of {len(interception)})" if thinned else ""
     field.key("line", _LINK, f"best defender{shown}: d distance, I interception")
 

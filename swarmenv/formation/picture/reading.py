@@ -14,7 +14,7 @@ from swarmenv.render.names import brief
 from swarmenv.render.reading import FieldReading
 
 
-class FormationReading(FieldReading[FormationGame]):
+class Reading(FieldReading[FormationGame]):
     """A scene of the formation game."""
 
     @property
@@ -23,7 +23,7 @@ class FormationReading(FieldReading[FormationGame]):
 
     @lazy
     def outcome(self) -> formation.Outcome:
-        result = self.game.backend.outcome(self.state.defenders, self.state.attackers, *self.placed)
+        result = self.game.kernels.outcome(self.state.defenders, self.state.attackers, *self.placed)
         return formation.Outcome(*(part[0] for part in result))
 
     @property
@@ -36,14 +36,14 @@ class FormationReading(FieldReading[FormationGame]):
 
     @lazy
     def risk(self) -> np.ndarray:
-        """The field H, indexed [y, x]."""
+        """The risk at each point of a grid, indexed [y, x]."""
         return hotspot.field(self._sources)[0]
 
     @lazy
     def hotspot(self) -> hotspot.Hotspot:
         if self.game.backend.pairwise:
             return hotspot.peak(self.risk)
-        return hotspot.Hotspot(*(part[0] for part in self.game.backend.peak(self._sources)))
+        return hotspot.Hotspot(*(part[0] for part in self.game.kernels.peak(self._sources)))
 
     def links(self, attackers: Any) -> tuple[np.ndarray, np.ndarray]:
         """The best defender of each of these attackers, and how far away it is."""
@@ -68,7 +68,7 @@ class FormationReading(FieldReading[FormationGame]):
 
     @lazy
     def equilibrium(self) -> solvers.Solution:
-        """The solution of the game of formations."""
+        """The equilibrium of `matrix`, without the row of the defender's own screen."""
         return solvers.exact(self.matrix[: len(self.names[0])])
 
     @property

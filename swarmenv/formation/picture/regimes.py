@@ -20,7 +20,7 @@ _BATCH = 16
 
 
 def is_large(options: Options) -> bool:
-    """Whether only the kernels work out payoffs quickly enough for a frame."""
+    """Whether the swarms are so large that a frame needs the compiled kernels for its payoffs."""
     return max(options.n_defenders, options.n_attackers) > LARGE
 
 

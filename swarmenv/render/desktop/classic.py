@@ -9,7 +9,7 @@ class ClassicWindow:
 
     def __init__(self, title: str, size: tuple[int, int], resizable: bool) -> None:
         self.inner = video.Window(title, size, resizable=resizable)
-        """What the window's events name."""
+        """The SDL window, which its events refer to."""
         self._renderer = video.Renderer(self.inner, accelerated=0)
 
     @property

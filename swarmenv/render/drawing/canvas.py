@@ -14,7 +14,7 @@ from swarmenv.render.names import printable, shortened
 FINE = 3
 """Pillow draws no smooth edges, so shapes are drawn this much larger and shrunk."""
 LONGEST_LINE = 200
-"""In characters, once a line has to be shortened."""
+"""The most characters that are kept of a line that has to be shortened."""
 
 _CORNERS = {
     "up": ((0.0, -1.1), (1.0, 0.7), (-1.0, 0.7)),

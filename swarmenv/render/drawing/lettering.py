@@ -21,7 +21,7 @@ LINE = 1.5
 """A mask's height in font sizes. Capitals are centred in it."""
 _WIDER_FONTS = ("DejaVuSans.ttf", "arial.ttf", "Arial.ttf")
 _WIDER_SIZE = 0.93
-"""It makes their letters as tall as those of Pillow's font."""
+"""This factor makes the letters of those fonts as tall as those of Pillow's."""
 _NO_LETTER = "\uffff"
 
 

@@ -7,7 +7,9 @@ from swarmenv.render.drawing.theme import ATTACKER, DEFENDER, INK, MUTED, Colour
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.reading import FieldReading
 
-ASSET_RADIUS, HOTSPOT_RADIUS = 11, 19
+ASSET_RADIUS = 11
+MARGIN = 22
+"""The room around the unit square, for markers that stand on its edge."""
 LEGEND = 30
 """The height of the key under the field."""
 
@@ -18,7 +20,7 @@ class Field:
     def __init__(self, canvas: Canvas, box: Box, reading: FieldReading, background: Background) -> None:
         self.canvas = canvas
         self.panel = box._replace(height=box.height - LEGEND)
-        side = min(self.panel.width, self.panel.height) - 2 * (HOTSPOT_RADIUS + 3)
+        side = min(self.panel.width, self.panel.height) - 2 * MARGIN
         x, y = self.panel.centre
         self.square = Box(x - side / 2, y - side / 2, side, side)
         self.defenders, self.attackers = self.project(reading.defender_xy), self.project(reading.attacker_xy)

@@ -10,21 +10,21 @@ SUPPORT = 0.005
 """The least probability that counts as part of the equilibrium: any less would print as 0%."""
 
 
-def leans(payoffs: np.ndarray) -> np.ndarray:
-    """The payoffs, from -1 for the lowest to 1 for the highest."""
+def normalised(payoffs: np.ndarray) -> np.ndarray:
+    """The payoffs rescaled, so that the lowest is -1 and the highest 1."""
     return 2 * ((payoffs - payoffs.min()) / max(np.ptp(payoffs), 1e-9)) - 1
 
 
-def tint(lean: float) -> Colour:
-    """The colour of a payoff."""
-    return mix(WELL, DEFENDER if lean > 0 else ATTACKER, 0.5 * abs(lean))
+def tint(shade: float) -> Colour:
+    """The colour of a normalised payoff."""
+    return mix(WELL, DEFENDER if shade > 0 else ATTACKER, 0.5 * abs(shade))
 
 
 def cell(
-    canvas: Canvas, box: Box, payoff: float, lean: float, played: bool, weight: float, size: float = 16
+    canvas: Canvas, box: Box, payoff: float, shade: float, played: bool, weight: float, size: float = 16
 ) -> None:
-    """A payoff, tinted by whom it favours. `weight` is the lesser of its two moves' probabilities."""
-    canvas.box(box, tint(lean), 6)
+    """Draw a payoff, tinted by whom it favours. `weight` is the lesser of its two moves' probabilities."""
+    canvas.box(box, tint(shade), 6)
     canvas.text(box.centre, figure(payoff), size, align=0.5, bold=played)
     if weight > SUPPORT:
         inset = min(9, box.height / 4)
@@ -34,7 +34,7 @@ def cell(
 
 
 def share(canvas: Canvas, x: float, y: float, probability: float) -> None:
-    """A move's probability in the equilibrium."""
+    """Write a move's probability in the equilibrium."""
     canvas.text((x, y), f"{probability:.0%}", 13, EQUILIBRIUM if probability > SUPPORT else MUTED, align=0.5)
 
 

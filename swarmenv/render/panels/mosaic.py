@@ -7,7 +7,7 @@ from PIL import Image
 
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import CARD, EQUILIBRIUM, GAP, INK, MUTED, SIDES, Colour
-from swarmenv.render.panels.matrix import SUPPORT, leans, tint
+from swarmenv.render.panels.matrix import SUPPORT, normalised, tint
 from swarmenv.render.reading import figure
 
 _MARGIN = 24
@@ -36,7 +36,7 @@ def mosaic(
     def cells(i: int, j: int, down: int = 1, across: int = 1) -> Box:
         return Box(grid.x + j * width, grid.y + i * height, across * width, down * height)
 
-    colours = np.array([[tint(lean) for lean in row] for row in leans(payoffs).tolist()], np.uint8)
+    colours = np.array([[tint(shade) for shade in row] for row in normalised(payoffs).tolist()], np.uint8)
     canvas.picture(grid, Image.fromarray(colours))
     if offered is not None:
         R, C = offered
@@ -64,7 +64,7 @@ def mosaic(
 def _list(
     canvas: Canvas, box: Box, names: Sequence[str], mix: np.ndarray, played: int, colour: Colour
 ) -> None:
-    """The move played, in bold, and then the equilibrium's likeliest."""
+    """List the move that was played, in bold, and then the likeliest moves of the equilibrium."""
     likeliest = np.argsort(-mix, kind="stable").tolist()
     moves = [played, *(move for move in likeliest if mix[move] > SUPPORT and move != played)]
     most = int(box.height // _LINE)

@@ -47,7 +47,7 @@ class Placer:
         return min(attempts, key=lambda boxes: boxes.count(None))
 
     def _place(self, subject: Point, radius: float, size: Point, heading: float) -> Box | None:
-        """Room beside a marker, if possible in the direction `heading`; None if there is none."""
+        """Find room beside a marker, if possible in the direction `heading`. Gives None if there is none."""
         half, angles = np.array(size) / 2, heading + _TURNS
         directions = np.stack([np.cos(angles), np.sin(angles)], -1)
         to_edge = ((half + radius + _PAD + 1) / np.maximum(abs(directions), 1e-6)).min(-1)

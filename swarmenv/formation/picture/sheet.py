@@ -9,7 +9,6 @@ from swarmenv.arrays import to_numpy
 from swarmenv.core.game import Game
 from swarmenv.formation.game import FormationGame
 from swarmenv.games import layouts
-from swarmenv.markov.game import MarkovGame
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import CARD, GAP, INK, MUTED, RULE, SIDES
 
@@ -19,29 +18,18 @@ _CROWD = 20
 _MARKERS = {"defender": "up", "attacker": "down"}
 
 
-def formations(game: FormationGame) -> Image.Image:
-    """Each formation in a field of its own, with no jitter and not turned. The diamond is the asset."""
+def gallery(game: FormationGame) -> Image.Image:
+    """Draw each formation in a field of its own, with no jitter and not turned. The diamond is the asset."""
     asset = np.array(game.constants.get("asset", layouts.ASSET))
     place = layouts.place_inside if game.varied else layouts.place
     sides = [
         place(to_numpy(x)[0], np.zeros((1, 2)), asset) for x in (game.defender_shapes, game.attacker_shapes)
     ]
-    return _fields(game, sides, asset)
+    return fields(game, sides, asset)
 
 
-def stances(game: MarkovGame) -> Image.Image:
-    """The shape that marks each move of the Markov game, at the start of an episode."""
-    start, sides = game.scenarios([0] * max(map(len, game.moves.values()))), []
-    for side, (role, field) in enumerate(zip(SIDES, ("policy", "mode"), strict=True)):
-        moves = game.backend.integers(np.arange(len(start.key)) % len(game.moves[role]))
-        sides.append(
-            to_numpy(game.positions(start._replace(**{field: moves}))[side])[: len(game.moves[role])]
-        )
-    return _fields(game, sides, np.array(layouts.ASSET))
-
-
-def _fields(game: Game, sides: list[np.ndarray], asset: np.ndarray) -> Image.Image:
-    """A field for each move, from both sides' positions (moves, n, 2)."""
+def fields(game: Game, sides: list[np.ndarray], asset: np.ndarray) -> Image.Image:
+    """Draw a field for each move, from both sides' positions (moves, n, 2)."""
     columns = min(max(*map(len, sides), _LEAST_COLUMNS), _MOST_COLUMNS)
     across, down = _TILE + GAP, _TILE + _LABEL + GAP // 2
     heights = [_HEADING + down * math.ceil(len(placed) / columns) for placed in sides]

@@ -1,11 +1,12 @@
-"""A frame of the Markov game: banner, field, both sides' moves, and the gauges with their history."""
+"""The Markov game as a frame and as text: the field, both sides' moves, and the gauges with their history."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from swarmenv.games import markov
-from swarmenv.markov.picture.reading import MarkovReading
+from swarmenv.lazy import lazy
+from swarmenv.markov.game import MarkovGame
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import (
     ATTACKER,
@@ -23,7 +24,7 @@ from swarmenv.render.drawing.theme import (
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.banner import Stat, banner
 from swarmenv.render.panels.field import Field
-from swarmenv.render.reading import figure
+from swarmenv.render.reading import FieldReading, figure
 from swarmenv.render.scene import Layers
 
 FIELD = Box(GAP, TOP, 560, BOTTOM - TOP)
@@ -40,13 +41,42 @@ _BURDENS = "DFJRPO"
 """The coordinates that work against the defender."""
 
 
-def paint(canvas: Canvas, reading: MarkovReading, background: Background, layers: Layers) -> None:
+class Reading(FieldReading[MarkovGame]):
+    """A scene of the Markov game."""
+
+    @lazy
+    def trajectory(self) -> np.ndarray:
+        """The coordinates (rounds + 1, 11) over the known rounds, ending in the present ones."""
+        return np.concatenate(
+            [*(state.coordinates for state, _ in self.scene.history), self.state.coordinates]
+        )
+
+    @property
+    def moves(self) -> tuple[str, str]:
+        policy, mode = self.state.policy.item(), self.state.mode.item()
+        return ("none yet",) * 2 if policy < 0 else (self.names[0][policy], self.names[1][mode])
+
+
+def lines(reading: Reading) -> list[str]:
+    """The last moves, and a bar for each coordinate."""
+    text = [
+        reading.heading,
+        "policy {}  mode {}  running value {}".format(*reading.moves, figure(reading.value)),
+    ]
+    for symbol, name, value in zip(
+        markov.STATE_SYMBOLS, markov.STATE_NAMES, reading.trajectory[-1], strict=True
+    ):
+        text.append(f"{symbol} {name:<11}{figure(value)} {'#' * round(20 * value):.<20}")
+    return text
+
+
+def paint(canvas: Canvas, reading: Reading, background: Background, layers: Layers) -> None:
     """Draw the frame."""
     policy, mode = reading.moves
     stats = [
         Stat("last policy", policy, 288, DEFENDER),
         Stat("last mode", mode, 152, ATTACKER),
-        Stat("utility", figure(reading.utilities[-1] if len(reading.utilities) else None), 116),
+        Stat("utility", figure(reading.rewards[-1] if len(reading.rewards) else None), 116),
         Stat("running value", figure(reading.value), 116),
     ]
     banner(canvas, reading, stats)
@@ -99,14 +129,14 @@ def _table(
             canvas.box(bar, colour if chosen else mix(WELL, colour, 0.5))
 
 
-def _gauges(canvas: Canvas, reading: MarkovReading) -> None:
-    scene, course = reading.scene, reading.course
-    first = scene.round + 1 - len(course)
+def _gauges(canvas: Canvas, reading: Reading) -> None:
+    scene, trajectory = reading.scene, reading.trajectory
+    first = scene.round + 1 - len(trajectory)
     last = max(scene.round, min(scene.max_cycles, first + MAX_POINTS))
     canvas.card(GAUGES, "State", f"0 to 1, over rounds {first} to {last}")
-    shown = np.unique(np.linspace(0, len(course) - 1, MAX_POINTS + 1).round().astype(int))
+    shown = np.unique(np.linspace(0, len(trajectory) - 1, MAX_POINTS + 1).round().astype(int))
     for index, (symbol, name) in enumerate(zip(markov.STATE_SYMBOLS, markov.STATE_NAMES, strict=True)):
-        x, y, value = GAUGES.x + GAP, GAUGES.y + 46 + 51 * index, course[-1, index]
+        x, y, value = GAUGES.x + GAP, GAUGES.y + 46 + 51 * index, trajectory[-1, index]
         colour = ATTACKER if symbol in _BURDENS else DEFENDER
         canvas.text((x + 7, y + 13), symbol, 15, colour, align=0.5, bold=True)
         canvas.text((x + 23, y + 13), name, 15)
@@ -118,7 +148,7 @@ def _gauges(canvas: Canvas, reading: MarkovReading) -> None:
         inner = chart.grown(-4)
         xs = inner.x + inner.width * shown / max(last - first, 1)
         points = list(
-            zip(xs.tolist(), (inner.bottom - inner.height * course[shown, index]).tolist(), strict=True)
+            zip(xs.tolist(), (inner.bottom - inner.height * trajectory[shown, index]).tolist(), strict=True)
         )
         canvas.line(points, colour, 1.7)
         canvas.markers(points[-1:], "dot", 3, colour)
