@@ -17,7 +17,7 @@ from swarmenv.files import atomic_write
 VERSION = 1
 _PARTS = [part.name for part in fields(Moments)]
 _CARRIED = dict.fromkeys(("a2abf31c", "614ccc16", "5424e050"), ("first half", "second half"))
-"""The long stages that may be resumed from the code digests of releases 0.1.0 to 0.3.0, since their totals are today's."""
+"""By the code digests of releases 0.1.0 to 0.3.0, the long stages whose totals today's code would repeat."""
 
 
 class Subtotal(NamedTuple):

@@ -40,7 +40,7 @@ class Setup(NamedTuple):
         return hashlib.sha256(self.sketch.prior.astype("<i8").tobytes()).hexdigest()
 
     def checkpoint_name(self, audit: str) -> str:
-        """Runs of other scales, sketches and variants keep their own files."""
+        """Name an audit's checkpoint file. Each scale, sketch and variant has its own."""
         variant = "" if self.variant is None else f"-{self.variant.digest[:8]}"
         return f"{audit}-{self.scale.name}-{self.sketch.digest[:8]}{self.prior_digest[:8]}{variant}.npz"
 

@@ -87,7 +87,7 @@ def headline(claim: Claim) -> list[str]:
 
 
 def about(results: Mapping[str, Any]) -> str:
-    """What was run."""
+    """Describe what was run."""
     variant = f", variant {results['variant']['digest'][:12]}" if results["variant"] else ""
     return f"{results['scale']} scale, on {results['device']}, sketch {results['sketch']['digest'][:12]}{variant}"
 
@@ -107,7 +107,7 @@ def checks(results: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def inherited(results: Mapping[str, Any]) -> list[str]:
-    """A sentence for each other release whose audits were kept."""
+    """Say, for each other release, which audits of the report were run with it."""
     names: dict[tuple[str, bool], list[str]] = {}
     for name, origin in results["origins"].items():
         names.setdefault((origin["swarmenv"], origin["version"] == 1), []).append(name)

@@ -24,7 +24,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Measure:
-    """Our side of a claim."""
+    """What we measured for one of the paper's claims."""
 
     value: Any
     interval: Any = None
@@ -40,11 +40,11 @@ class Measure:
     """For a choice among a game's moves: all that could have been chosen."""
 
     def against(self, controls: Mapping[str, "Measure"]) -> "Measure":
-        """This measure with further controls."""
+        """Return this measure with further controls to compare it with."""
         return replace(self, controls={**(self.controls or {}), **_bare(controls)} or None)
 
     def under(self, readings: Mapping[str, "Measure"]) -> "Measure":
-        """This measure with its other readings."""
+        """Return this measure with its values under other readings of the paper."""
         return replace(self, readings=_bare(readings) or None)
 
 
@@ -70,7 +70,7 @@ def check(statement: str, quantity: str, cases: int, worst: float | np.ndarray, 
 
 
 def under(own: Mapping[str, Measure], readings: Mapping[str, Mapping[str, Measure]]) -> dict[str, Measure]:
-    """Each of `own` with its value in every reading that has one."""
+    """Add to each measure in `own` its values under the other readings of the paper."""
     return {
         macro: measure.under({name: found[macro] for name, found in readings.items() if macro in found})
         for macro, measure in own.items()

@@ -48,7 +48,7 @@ def shortfalls(results: Mapping[str, Any]) -> list[str]:
 
 
 def lesser(results: Mapping[str, Any]) -> Cells:
-    """The results that differ and have no paragraph."""
+    """List the results that differ from the paper's, and that no paragraph of the summary explains."""
     told = (_ACCURACY_GAIN, *_HOTSPOTS, *HEADLINES)
     rest = [claim for claim in results["claims"] if claim["verdict"] == DIFFERS and claim["id"] not in told]
     return ["result", "paper", "ours"], [headline(claim)[:3] for claim in rest]

@@ -113,7 +113,7 @@ def _from_version_1(old: Results) -> Results:
 
 
 def outdated(old: Results | None) -> list[str]:
-    """The audits of an earlier report that today's cannot build on."""
+    """Name the audits of an earlier report that must be run again before their results are used."""
     return (
         [name for name, origin in old["origins"].items() if origin["version"] < _JUDGED_AGAIN] if old else []
     )

@@ -128,7 +128,7 @@ def _figures(game: FormationGame, large: FormationGame, seeds: range) -> dict[st
 
 
 def _counts(game: FormationGame, large: FormationGame, seeds: range) -> dict[str, Array]:
-    """One row for the whole chunk: a histogram of each figure."""
+    """Count a chunk's figures into histograms, and give them as one row."""
     found = {name: to_numpy(x) for name, x in _figures(game, large, seeds).items()}
     slack = [
         found[f"{name} certificate"] - found[f"{name} leakage"]

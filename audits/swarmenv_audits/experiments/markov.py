@@ -156,7 +156,7 @@ def _random(game: MarkovGame, seeds: range) -> dict[str, Array]:
 
 
 def own_table(game: MarkovGame) -> np.ndarray:
-    """The game's policies (P, 6), before any scenario's edge."""
+    """The table (P, 6) of the defender's policies, before a scenario modifies it."""
     return np.array(list(game.constants["policies"].values()))
 
 

@@ -58,7 +58,7 @@ READINGS = (
 
 
 def posed(game: FormationGame) -> list[RasterChoices]:
-    """Those of READINGS for which the game has the attacks."""
+    """Select the READINGS that need only attack formations which the game has."""
     possible = {
         "all": True,
         "line": not moves.lacking(game, moves.LINE),
