@@ -13,7 +13,7 @@ import swarmenv
 from swarmenv import policies
 from swarmenv.batch import open_game
 from swarmenv.core.game import Game
-from swarmenv.core.options import AGENTS, ENV_IDS, Options
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.evaluation import Estimate, Evaluation, scoring
 from swarmenv.formation.floors import blind_defender, floor
 from swarmenv.policies.scripted import baseline
@@ -83,10 +83,6 @@ def boards_of(env_id: str, variant: Variant | None = None) -> list[Board]:
         for role in AGENTS
         for action in actions[: None if role == "defender" else 1]
     ]
-
-
-BOARDS = [board for env_id in ENV_IDS for board in boards_of(env_id)]
-"""The boards of the published leaderboard."""
 
 
 def board_of(scored: dict[str, Any]) -> Board:

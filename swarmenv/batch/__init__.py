@@ -2,7 +2,6 @@
 
 from typing import Unpack
 
-from swarmenv.backends import Backend as Backend
 from swarmenv.backends import Device, Fused, Precision, make_backend
 from swarmenv.batch.env import TensorEnv
 from swarmenv.batch.rehearsal import rehearse

@@ -10,6 +10,7 @@ import numpy as np
 from swarmenv import policies, solvers
 from swarmenv.arrays import Array, to_numpy
 from swarmenv.backends import Device
+from swarmenv.batch import open_game
 from swarmenv.core.options import AGENTS, EnvOptions
 from swarmenv.evaluation import premise, run
 from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
@@ -148,7 +149,7 @@ def crossplay(
     loaded = {role: [policies.load(one, env_id, options) for _, one in named[role]] for role in AGENTS}
     wanted: dict[str, Any] = Mixture(loaded["attacker"]).env_options | Mixture(loaded["defender"]).env_options
     wanted.update(options)
-    game = run.open_game(env_id, device, **wanted)
+    game = open_game(env_id, device, **wanted)
     scorer, sides = scorer_of(game), [[run.seat(one, role, game) for one in loaded[role]] for role in AGENTS]
     if episodes is None:
         episodes = SOLVED if scorer.has_graph(game) and game.options.max_cycles > 1 else run.EPISODES

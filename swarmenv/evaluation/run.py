@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmenv import hashing, policies
 from swarmenv.backends import Device
-from swarmenv.batch import open_game as open_game
+from swarmenv.batch import open_game
 from swarmenv.batch.memory import budget
 from swarmenv.checks import check_int
 from swarmenv.core.game import Game

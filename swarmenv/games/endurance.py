@@ -8,7 +8,6 @@ from swarmenv.arrays import Array, amax, as_float, cast, like, namespace, sigmoi
 from swarmenv.games import formation
 
 FORMATIONS = 4
-MOVES = 2 * FORMATIONS
 MAX_ROUNDS = 64
 MAX_STOCK = MAX_ROUNDS // 2
 MAX_STAKE = 4

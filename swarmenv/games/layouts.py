@@ -10,7 +10,6 @@ from swarmenv.arrays import Array, amax, amin, arange, clip01, columns, like, na
 
 DEFENDER_FORMATIONS = ("ring", "screen", "wedge", "dispersed")
 ATTACKER_FORMATIONS = ("line", "column", "pincer", "cloud")
-SCREEN = DEFENDER_FORMATIONS.index("screen")
 
 ASSET = (0.25, 0.5)
 JITTER = 0.01

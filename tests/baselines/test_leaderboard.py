@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import swarmenv
+from support import IDS
 from swarmenv.batch import open_game
 from swarmenv.evaluation import Estimate, scoring
 from swarmenv.markov import scores as markov
@@ -147,7 +148,9 @@ def test_the_published_board_is_complete(published):
     )
     learned = [row for board in published["boards"] for row in board["rows"] if row["kind"] == "learned"]
     assert {row["policy"] for row in learned} == set(pretrained.names())
-    assert list(map(boards.board_of, published["boards"])) == boards.BOARDS
+    assert list(map(boards.board_of, published["boards"])) == [
+        one for env_id in IDS for one in boards.boards_of(env_id)
+    ]
     assert {len(row["value"]["by_seed"]) for row in learned} == {3}
 
 

@@ -5,6 +5,7 @@ from scipy import stats
 import transcription as paper
 from support import close
 from swarmenv import batch, formation_v0, hashing, load_sketch
+from swarmenv.backends import Backend
 from swarmenv.sketch.probes import probe_tables
 
 SEEDS = [0, 1, 17, 2**31, 2**32 + 5, hashing.MAX_SEED]
@@ -12,7 +13,7 @@ SEEDS = [0, 1, 17, 2**31, 2**32 + 5, hashing.MAX_SEED]
 
 def test_hash_is_the_same_in_python_numpy_torch_and_the_kernels():
     expected = np.array([[hashing.word(*hashing.key(seed, 3), 9 + k) for k in range(4)] for seed in SEEDS])
-    for backend in (batch.Backend(), batch.make_backend(), batch.make_backend(fused=False)):
+    for backend in (Backend(), batch.make_backend(), batch.make_backend(fused=False)):
         key = backend.key(backend.integers(SEEDS), backend.integers([3] * 6))
         close(backend.words(key, 9, 4), expected, 0)
 
