@@ -85,7 +85,7 @@ def _moments(file: Any, prefix: str) -> Moments:
 
 @cache
 def code_digest() -> str:
-    """A checksum of the library and the experiments, so that a run never resumes across an edit of them."""
-    folders = Path(swarmenv.__file__).parent, Path(__file__).with_name("experiments")
+    """A checksum of the library and the audits, so that a run never resumes across an edit of them."""
+    folders = Path(swarmenv.__file__).parent, Path(__file__).parent
     files = [path for folder in folders for path in sorted(folder.rglob("*.py"))]
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"

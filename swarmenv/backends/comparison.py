@@ -1,16 +1,17 @@
-"""Each method of a backend beside the rules, on a small batch whose size is no multiple of any block."""
+"""Each operation of a backend beside the rules, on a small batch whose size is no multiple of any block."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarmenv import hashing
-from swarmenv.arrays import cast, to_numpy
-from swarmenv.backends.base import Backend
+from swarmenv.arrays import Array, cast, to_numpy
+from swarmenv.backends.base import Backend, Kernels
 from swarmenv.backends.nested import leaves
-from swarmenv.games import hotspot, raster
+from swarmenv.games import raster
 from swarmenv.sketch import load_sketch
 
 TOLERANCE = 2e-5
@@ -41,22 +42,53 @@ class Case(NamedTuple):
         return Agreement(worst, agrees)
 
 
+@dataclass
+class Draw:
+    """Random arrays of a backend, with a row for each game, and the sizes of those games."""
+
+    backend: Backend
+    rows: int = 5
+    n_d: int = 6
+    n_a: int = 5
+    side: int = 20
+    moves: tuple[int, int] = (3, 4)
+
+    def __post_init__(self) -> None:
+        self._rng, self.width = np.random.default_rng(0), raster.sigma(self.side, 1.5)
+
+    def real(self, *shape: int) -> Array:
+        """Numbers (rows, *shape) from 0 to 1."""
+        return self.backend.floats(self._rng.random((self.rows, *shape)))
+
+    def whole(self, low: int, high: int, *shape: int) -> Array:
+        """Integers (rows, *shape) from `low` up to `high`, which is left out."""
+        return self.backend.integers(self._rng.integers(low, high, (self.rows, *shape)))
+
+
 def cases(
-    ours: Backend,
-    rules: Backend,
-    rows: int = 5,
-    n_d: int = 6,
-    n_a: int = 5,
-    side: int = 20,
-    moves: tuple[int, int] = (3, 4),
+    ours: Backend, rules: Backend, kernels: type[Kernels] | None = None, **sizes: Any
 ) -> dict[str, Case]:
-    """A case for each method, on random inputs of these sizes. `moves` counts formations, policies and modes."""
-    inputs = cache(lambda backend: _inputs(backend, rows, n_d, n_a, side, moves))
+    """A case for each of the backend's own methods, or for each of a game's `kernels`. `sizes` are `Draw`'s."""
+
+    @cache
+    def inputs(backend: Backend) -> dict[str, tuple[Any, ...]]:
+        draw = Draw(backend, **sizes)
+        return _samples(draw) if kernels is None else kernels(backend).samples(draw)
 
     def call(backend: Backend, name: str) -> Any:
-        return getattr(backend, name.split(",")[0])(*inputs(backend)[name])
+        owner = backend if kernels is None else backend.kernels(kernels)
+        return getattr(owner, name.split(",")[0])(*inputs(backend)[name])
 
     return {name: Case(partial(call, ours, name), partial(call, rules, name)) for name in inputs(rules)}
+
+
+def all_cases(ours: Backend, rules: Backend, **sizes: Any) -> dict[str, Case]:
+    """The backend's own cases, and under their packages' names those of every game that has been imported."""
+    found = cases(ours, rules, **sizes)
+    for kernels in Kernels.__subclasses__():
+        game = kernels.__module__.split(".")[-2]
+        found |= {f"{game}: {name}": case for name, case in cases(ours, rules, kernels, **sizes).items()}
+    return found
 
 
 def _difference(found: np.ndarray, expected: np.ndarray) -> float:
@@ -65,57 +97,23 @@ def _difference(found: np.ndarray, expected: np.ndarray) -> float:
     return float(np.max(abs(found[differ].astype(float) - expected[differ]) / scale, initial=0))
 
 
-def _inputs(
-    backend: Backend, rows: int, n_d: int, n_a: int, side: int, moves: tuple[int, int]
-) -> dict[str, tuple[Any, ...]]:
-    """The arguments of the backend's methods. A name is a method's, with any remark after a comma."""
-    rng, (R, C) = np.random.default_rng(0), moves
-
-    def real(*shape: int) -> Any:
-        return backend.floats(rng.random(shape))
-
-    def whole(low: int, high: int, *shape: int) -> Any:
-        return backend.integers(rng.integers(low, high, shape))
-
-    key, width = whole(0, 2**32, rows, 2), raster.sigma(side, 1.5)
-    tables = backend.tables(load_sketch("default"))
-    swarms, asset = (real(rows, n_d, 5), real(rows, n_a, 5)), real(rows, 2)
-    standing, options = (
-        (real(rows, n_d, 2), real(rows, n_a, 2)),
-        (real(rows, R, n_d, 2), real(rows, C, n_a, 2)),
+def _samples(draw: Draw) -> dict[str, tuple[Any, ...]]:
+    """Arguments for the backend's own methods."""
+    real, whole, side = draw.real, draw.whole, draw.side
+    key, tables = whole(0, 2**32, 2), draw.backend.tables(load_sketch("default"))
+    groups = [real(draw.n_d, 2), real(draw.n_a, 2)]
+    extra, image, levels = (
+        cast(whole(0, 256, *shape), "uint8") for shape in ((side, side), (side, side, 9), (7,))
     )
-    placing = 0.6 * real(1, R, n_d, 2) - 0.3, 0.01 * real(rows, n_d, 2), asset
-    state, edge, modes = real(rows, 11), 0.1 * real(rows), real(rows, C, 5)
-    chosen = whole(0, R, rows), whole(0, C, rows)
-    extra = cast(whole(0, 256, rows, side, side), "uint8")
-    image, levels = (cast(whole(0, 256, rows, *shape), "uint8") for shape in ((side, side, 9), (7,)))
-    schedule, played, stocks = (
-        backend.floats(whole(1, 5, rows, 64)),
-        whole(0, 66, rows),
-        whole(0, 3, rows, 2) ** 4,
-    )
-    efforts = whole(0, 2 * R, rows), whole(0, 2 * C, rows)
     return {
-        "key": (whole(-(2**63), 2**63, rows), whole(0, 2**32, rows)),
+        "key": (whole(-(2**63), 2**63), whole(0, 2**32)),
         "words": (key, hashing.MOVES, 3),
         "uniform": (key, hashing.USER, 3),
-        "perturbed": (key, hashing.TABLES, real(rows, 3), 2, 0.25),
-        "swarm": (tables, key, hashing.ATTACKERS, n_a),
-        "swarm_mean": (tables, key, hashing.DEFENDERS, n_d),
-        "place": placing,
-        "place, turned": (*placing, 14 * real(rows, R) - 7),
-        "outcome": (*swarms, *standing, asset),
-        "payoff_matrix": (*swarms, *options, asset),
-        "endurance_matrix": (*swarms, *options, asset),
-        "endurance_matrix, other efforts": (*swarms, *options, asset, (1.0, 0.1)),
-        "peak": (hotspot.sources(*swarms, *standing, asset), side),
-        "planes": (standing, side, width),
-        "image": ([*standing, asset[:, None]], side, width, extra),
-        "lit_image": (standing, (real(rows, n_d), real(rows, n_a)), side, width),
-        "shifted": (real(rows, 7), whole(0, 9, rows), whole(0, 10, rows)),
-        "endurance_step": (real(rows, 2 * R, 2 * C), real(rows), schedule, played, stocks, *efforts),
-        "endurance_levels": (schedule, played, whole(1, 65, rows), stocks, side),
-        "with_channel": (image, levels, whole(0, 7, side, side)),
-        "markov_step_observed": (state, edge, real(rows, R, 6), modes, *chosen),
-        "rollout": (state, real(1, 6), modes, key, 3, edge),
+        "perturbed": (key, hashing.TABLES, real(3), 2, 0.25),
+        "swarm": (tables, key, hashing.ATTACKERS, draw.n_a),
+        "swarm_mean": (tables, key, hashing.DEFENDERS, draw.n_d),
+        "planes": (groups, side, draw.width),
+        "image": ([*groups, real(1, 2)], side, draw.width, extra),
+        "shifted": (real(7), whole(0, 9), whole(0, 10)),
+        "with_channel": (image, levels, whole(0, 7, side, side)[0]),
     }

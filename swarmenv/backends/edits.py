@@ -1,20 +1,24 @@
 """Following a program that sets a constant or replaces a function of `games/` while it runs.
 
 Kernels keep the rules that they were compiled from. So for as long as the rules differ from their files, the CPU
-backends hand every operation to `Backend`, which runs the rules as they now are. The modules report an assignment
-at once, so no step has to look. A change made behind their backs is noticed when the next backend is made.
+backends act as `Backend` does, which runs the rules as they now are. That includes its `kind`, so the games' own
+kernels are passed over too. The modules report an assignment at once, so no step has to look. A change made
+behind their backs is noticed when the next backend is made, or the next kernel compiled.
 """
 
 import pkgutil
 import warnings
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from swarmenv import games, hashing
+from swarmenv import arrays, games, hashing
 from swarmenv.backends.base import Backend
+from swarmenv.sketch import probes
 
 changed: str | None = None
 """The name of a rule that is not as it was loaded, if there is one."""
@@ -47,7 +51,16 @@ def _look(value: Any) -> Any:
     return id(value), getattr(value, "__code__", None), id(getattr(value, "__defaults__", None))
 
 
-_MODULES = [hashing] + [
+@cache
+def source(path: Path) -> bytes:
+    """A file as it was when first asked for. The rules' files are read as they are loaded, before any edit."""
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""
+
+
+_MODULES = [arrays, hashing, probes] + [
     import_module(found.name) for found in pkgutil.iter_modules(games.__path__, "swarmenv.games.")
 ]
 _LOADED = [
@@ -58,6 +71,7 @@ _LOADED = [
 ]
 for _module in _MODULES:
     _module.__class__ = _Watched
+    source(Path(str(_module.__file__)))
 
 
 def check() -> None:
@@ -92,8 +106,12 @@ def check() -> None:
 
 def follow(*backends: type) -> None:
     """Have these subclasses of `Backend` give up their kernels whenever the rules are changed."""
-    global _for_good
-    check()
-    _for_good = changed  # The kernels' modules have just copied what they use.
     _backends.extend(backends)
     check()
+
+
+def copied() -> None:
+    """Note that a kernel has just copied the rules. If they are changed, undoing that will not mend the kernel."""
+    global _for_good
+    check()
+    _for_good = changed

@@ -23,7 +23,7 @@ TOLERANCE = 1e-3
 def rehearse(game: Game) -> None:
     """If a game runs on CUDA kernels that play it wrongly, give them up: with a warning, or for "triton" an error."""
     backend: Any = game.backend
-    if backend.on_triton and availability.is_default(backend.device):
+    if backend.kind == "gpu" and availability.is_default(backend.device):
         availability.attempt(backend.device, backend.fused, lambda: _compare(game))
 
 

@@ -139,20 +139,14 @@ def _cuda_path(index: int) -> tuple[str, str, str]:
 
 
 def _path_name(backend: Backend) -> str:
-    on_torch = hasattr(backend, "device")
-    return (
-        ("torch rules" if on_torch else "NumPy rules")
-        if backend.pairwise
-        else "Triton"
-        if on_torch
-        else "Numba"
-    )
+    rules = "torch rules" if hasattr(backend, "device") else "NumPy rules"
+    return {"cpu": "Numba", "gpu": "Triton"}.get(backend.kind, rules)
 
 
 def _cases(backend: Backend) -> dict[str, Case]:
     """A backend that is not Triton's, beside the rules in float64."""
     U = np.random.default_rng(0).random((37, 4, 4))
-    return comparison.cases(backend, Backend(), 37) | {
+    return comparison.all_cases(backend, Backend(), rows=37) | {
         "exact": Case(
             lambda: solvers.exact(backend.floats(U))[2:], lambda: solvers.exact(U, fused=False)[2:]
         ),

@@ -23,6 +23,7 @@ from swarmenv.backends.base import Backend
 from swarmenv.core.game import Game, Preset
 from swarmenv.core.memo import Memo
 from swarmenv.endurance import solving as induction
+from swarmenv.endurance.rules import Kernels
 from swarmenv.formation.game import FormationGame, FormationState, built_in_formations
 from swarmenv.games import endurance, endurance_view, payoff_view
 from swarmenv.games.endurance import MAX_ROUNDS, MAX_STAKE, MAX_STOCK
@@ -120,6 +121,11 @@ class EnduranceGame(Game):
         self._backdrop: Memo[Array] = Memo()
         self._values: Memo[list[Array]] = Memo()
 
+    @property
+    def kernels(self) -> Kernels:
+        """The game's own operations, as fast as its backend can do them."""
+        return self.backend.kernels(Kernels)
+
     def defaults(self) -> Variant:
         return Variant(
             **built_in_formations(),
@@ -152,7 +158,7 @@ class EnduranceGame(Game):
         """The first round on a formation game's state, or on a state of this game with other swarms."""
         key, defenders, attackers, asset, defender_xy, attacker_xy = scenario[:6]
         xp, rounds = namespace(key), self.options.max_cycles
-        U = self.backend.endurance_matrix(defenders, attackers, defender_xy, attacker_xy, asset, self.efforts)
+        U = self.kernels.payoff_matrix(defenders, attackers, defender_xy, attacker_xy, asset, self.efforts)
         return EnduranceState(
             *scenario[:6],
             payoffs=U,
@@ -218,7 +224,7 @@ class EnduranceGame(Game):
         self, state: EnduranceState, defender: Array, attacker: Array
     ) -> tuple[EnduranceState, Array, dict[str, Array]]:
         schedule = state.schedule if type(self).stake is EnduranceGame.stake else self.stake(state)[:, None]
-        following, stocks, stance, reward = self.backend.endurance_step(
+        following, stocks, stance, reward = self.kernels.step(
             state.payoffs, state.mean_payoff, schedule, state.round, state.stocks, defender, attacker
         )
         return state._replace(round=following, stocks=stocks, stance=stance), reward, {}
@@ -261,7 +267,7 @@ class EnduranceGame(Game):
         return rewards.sum(-1) / self.total_stake(state)
 
     def values(self, state: EnduranceState, rounds: int = 1) -> list[Array]:
-        """`solvers.stocks.values` for the rest of these games.
+        """`solving.values` for the rest of these games.
 
         A state on a GPU is not read, so `rounds` must be given if more than `max_cycles` are left.
         """
@@ -329,7 +335,7 @@ class EnduranceGame(Game):
             state.attacker_options,
             state.asset,
         )
-        return self.backend.endurance_vector(scenario, *self._progress(state))
+        return self.kernels.vector(scenario, *self._progress(state))
 
     def payoff_vector(self, state: EnduranceState) -> Array:
         horizon = payoff_view.horizon(self.upcoming(state), state.stocks)
@@ -351,7 +357,7 @@ class EnduranceGame(Game):
         return {"raster": image, "state": self.vector(state)} if self.options.obs_mode == "both" else image
 
     def _with_panel(self, image: Array, state: EnduranceState) -> Array:
-        levels = self.backend.endurance_levels(*self._progress(state), len(self._layout))
+        levels = self.kernels.levels(*self._progress(state), len(self._layout))
         return self.backend.with_channel(image, levels, self._layout)
 
     def _progress(self, state: EnduranceState) -> tuple[Array, Array, Array, Array]:

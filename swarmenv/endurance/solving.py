@@ -50,7 +50,7 @@ def values(reward: Array, stakes: Array, most: int) -> list[Array]:
         )
     if namespace(reward) is not np or not fusable(reward):
         return _in_arrays(reward, stakes, most)
-    from swarmenv.backends.cpu import stocks
+    from swarmenv.endurance.cpu import stocks
 
     layers, sure = stocks.values(reward, stakes, most, TOLERANCE["float64"], *_VALUES_ALONE)
     if not sure.all():

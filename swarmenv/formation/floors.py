@@ -93,6 +93,8 @@ def _turned(game: FormationGame, shown: FormationState, fresh_key: np.ndarray) -
     jitter = backend.swarm(game.probes, shown.key, hashing.ATTACKERS, options.n_attackers)[1]
     attacks = game.attacker_shapes + np.array([advance[0], 0.0])
     return shown._replace(
-        defender_options=backend.place(game.defender_shapes, shown.jitter, shown.asset, turned[:, :defences]),
-        attacker_options=backend.place(attacks, jitter, shown.asset, turned[:, defences:]),
+        defender_options=game.kernels.place(
+            game.defender_shapes, shown.jitter, shown.asset, turned[:, :defences]
+        ),
+        attacker_options=game.kernels.place(attacks, jitter, shown.asset, turned[:, defences:]),
     )

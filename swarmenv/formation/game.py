@@ -10,6 +10,7 @@ from swarmenv.arrays import Array, mean, namespace, one_hot, pick
 from swarmenv.backends.base import Backend
 from swarmenv.core.game import Game, Preset
 from swarmenv.core.memo import Memo
+from swarmenv.formation.rules import Kernels
 from swarmenv.games import formation, hotspot, layouts, matchup_view
 from swarmenv.variants import Variant
 from swarmenv.variants.fields import MAX_MOVES
@@ -112,6 +113,11 @@ class FormationGame(Game):
         self._forward = backend.floats([[1.0, 0.0]] * options.n_attackers)
         self._picture: Memo[Array] = Memo()
 
+    @property
+    def kernels(self) -> Kernels:
+        """The game's own operations, as fast as its backend can do them."""
+        return self.backend.kernels(Kernels)
+
     def defaults(self) -> Variant:
         return Variant(
             **built_in_formations(),
@@ -155,8 +161,8 @@ class FormationGame(Game):
             defenders,
             attackers,
             asset,
-            backend.place(self.defender_shapes, jitter, asset, defender_angle),
-            backend.place(shapes, attacker_jitter, asset, attacker_angle),
+            self.kernels.place(self.defender_shapes, jitter, asset, defender_angle),
+            self.kernels.place(shapes, attacker_jitter, asset, attacker_angle),
             jitter,
             heading,
             words >> 30 if self.formations == (4, 4) else words * self._counts >> 32,
@@ -220,11 +226,11 @@ class FormationGame(Game):
 
     def outcome(self, state: FormationState) -> formation.Outcome:
         """The result of the formations that the sides stand in."""
-        return self.backend.outcome(state.defenders, state.attackers, *self.positions(state))
+        return self.kernels.outcome(state.defenders, state.attackers, *self.positions(state))
 
     def hotspot(self, state: FormationState) -> hotspot.Hotspot:
         """The peak of the risk field for the formations that the sides stand in."""
-        return self.backend.peak(hotspot.sources(state.defenders, state.attackers, *self.positions(state)))
+        return self.kernels.peak(hotspot.sources(state.defenders, state.attackers, *self.positions(state)))
 
     def matrix(self, state: FormationState, rounds: int = 1) -> Array:
         return self.matrix_of(state, state.defender_options)
@@ -237,7 +243,7 @@ class FormationGame(Game):
 
     def matrix_of(self, state: FormationState, defender_xy: Array) -> Array:
         """The payoffs (B, K, C) of any defender positions (B, K, n_d, 2) against each attack."""
-        return self.backend.payoff_matrix(
+        return self.kernels.payoff_matrix(
             state.defenders, state.attackers, defender_xy, state.attacker_options, state.asset
         )
 
@@ -245,7 +251,7 @@ class FormationGame(Game):
         """Positions (B, K, n_d, 2) of screens with the offsets and spans theta (B or 1, K, 2)."""
         angle = None if state.heading is None else state.heading + 0.0 * theta[..., 0]
         offsets = layouts.screen(theta, self.options.n_defenders)
-        return self.backend.place(offsets, state.jitter, state.asset, angle)
+        return self.kernels.place(offsets, state.jitter, state.asset, angle)
 
     def screen_matrix(self, state: FormationState) -> Array:
         """The payoffs (B, K, C) of the screens in the grid Θ."""
@@ -274,7 +280,7 @@ class FormationGame(Game):
         weights = [light / scale for _, light, scales in sides for scale in scales]
         asset = state.asset[:, None]
         one = namespace(asset).ones_like(asset[..., 0])
-        return self.backend.lit_image([*groups, asset], [*weights, one], self.options.resolution, self.width)
+        return self.kernels.lit_image([*groups, asset], [*weights, one], self.options.resolution, self.width)
 
     def image(self, state: FormationState) -> Array:
         if self.options.obs_mode not in ("options", "matchups"):

@@ -8,12 +8,13 @@ from gymnasium import spaces
 
 from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, arange, cast, clip01, copy, distances, like, namespace, on_host, pick
-from swarmenv.backends.base import Backend, Rollout, with_edge
+from swarmenv.backends.base import Backend
 from swarmenv.checks import check_int
 from swarmenv.core.game import MAX_CYCLES, Game, Preset
 from swarmenv.games import layouts, markov, markov_view
 from swarmenv.markov.branching import Tables
 from swarmenv.markov.minimax import Minimax
+from swarmenv.markov.rules import Kernels, Rollout, with_edge
 from swarmenv.markov.solving import backward_induction, exact_rounds
 from swarmenv.variants import Variant
 
@@ -113,6 +114,11 @@ class MarkovGame(Game):
         self.exact_rounds = exact_rounds(len(policies), len(modes))
         """The most rounds that are solved on the whole game tree."""
 
+    @property
+    def kernels(self) -> Kernels:
+        """The game's own operations, as fast as its backend can do them."""
+        return self.backend.kernels(Kernels)
+
     def defaults(self) -> Variant:
         return Variant(
             policies=dict(zip(markov.POLICY_NAMES, markov.POLICIES, strict=True)),
@@ -182,7 +188,7 @@ class MarkovGame(Game):
     def step(self, state: Any, defender: Array, attacker: Array) -> tuple[Any, Array, dict[str, Array]]:
         key, coordinates, edge, _, _, policies, modes = state[:7]
         tables = (policies, modes) if self.varied else (self._policies, self._modes)
-        coordinates, utility = self.backend.markov_step(coordinates, edge, *tables, defender, attacker)
+        coordinates, utility = self.kernels.step(coordinates, edge, *tables, defender, attacker)
         following = MarkovState(key, coordinates, edge, defender, attacker, policies, modes)
         if self.options.clock:
             return ClockedState(*following, state.played + 1, state.rounds), utility, {}
@@ -201,7 +207,7 @@ class MarkovGame(Game):
         if self.varied or self.options.clock or self.options.obs_mode != "state":
             return super().step_observed(state, defender, attacker)
         step = state.coordinates, state.edge, self._policies, self._modes, defender, attacker
-        coordinates, utility, seen = self.backend.markov_step_observed(*step)
+        coordinates, utility, seen = self.kernels.step_observed(*step)
         return (
             state._replace(coordinates=coordinates, policy=defender, mode=attacker),
             utility,
@@ -220,7 +226,7 @@ class MarkovGame(Game):
             policy = (self._policies if state.policies is None else state.policies)[:, policy]
         policy = self.backend.floats(policy).reshape(-1, 6)
         modes = self._modes if state.modes is None else state.modes
-        return self.backend.rollout(state.coordinates, policy, modes, state.key, rounds, state.edge)
+        return self.kernels.rollout(state.coordinates, policy, modes, state.key, rounds, state.edge)
 
     def hold(self, coordinates: Array, policy: Array, mode: Array, rounds: int) -> Array:
         """V of repeating one policy (..., 6) and one mode (..., 5) from a state (..., 11)."""
@@ -232,7 +238,7 @@ class MarkovGame(Game):
         )
         key = xp.zeros_like(cast(policy[:, :2], "int64"))  # One mode leaves nothing to draw.
         rounds = min(rounds, _WEIGHTY_ROUNDS)
-        return self.backend.rollout(coordinates, policy, mode[:, None], key, rounds).value.reshape(lead)
+        return self.kernels.rollout(coordinates, policy, mode[:, None], key, rounds).value.reshape(lead)
 
     def matrix(self, state: MarkovState, rounds: int = 1) -> Array:
         policies, modes = self.tables(state)
@@ -283,12 +289,12 @@ class MarkovGame(Game):
         side = self.options.resolution
         tables = _side_by_side(*self._shown(state)) if self.varied else None
         defender_xy, attacker_xy, asset = self.positions(state)
-        gauges = self.backend.gauges(state.coordinates, side, tables)
+        gauges = self.kernels.gauges(state.coordinates, side, tables)
         image = self.backend.image([defender_xy, attacker_xy, asset[:, None]], side, self.width, gauges)
         if not self.options.clock:
             return image
         xp, (left, edge) = namespace(image), self._clock(state)
-        bars = self.backend.gauges(xp.concatenate([left] * 6 + [0.5 + 2 * edge] * 5, -1), side)
+        bars = self.kernels.gauges(xp.concatenate([left] * 6 + [0.5 + 2 * edge] * 5, -1), side)
         layout = arange(side * side, image).reshape(side, side)
         return self.backend.with_channel(image, bars.reshape(len(bars), -1), layout)
 

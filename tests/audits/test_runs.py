@@ -14,7 +14,7 @@ import pytest
 
 from swarmenv.batch import stream
 from swarmenv_audits import progress
-from swarmenv_audits.checkpoint import Checkpoint
+from swarmenv_audits.checkpoint import Checkpoint, code_digest
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import field
 
@@ -23,7 +23,7 @@ KILLED_AFTER_FIRST_SAVE = """
 import os, signal
 from swarmenv.cli import main
 from swarmenv_audits import context
-from swarmenv_audits.checkpoint import Checkpoint
+from swarmenv_audits.checkpoint import Checkpoint, code_digest
 
 context.Context.chunk = lambda *args: 1024
 save = Checkpoint.save
@@ -87,6 +87,15 @@ def test_a_checkpoint_of_other_code_is_not_resumed(setup, tmp_path, monkeypatch,
     monkeypatch.setattr("swarmenv_audits.context.code_digest", lambda: "edited")
     assert Context("x", setup, folder=tmp_path).checkpoint.stages == {}
     assert "starting again" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "name", ["markov/game.py", "evaluation/__init__.py", "batch/stream.py", "context.py"]
+)
+def test_the_code_digest_follows_whatever_computes_totals(monkeypatch, name):
+    before, read = code_digest.__wrapped__(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * path.match(name))
+    assert code_digest.__wrapped__() != before
 
 
 def test_the_localizers_of_an_earlier_reading_start_again(setup, tmp_path):

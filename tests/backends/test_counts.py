@@ -5,9 +5,12 @@ import pytest
 
 from support import close
 from swarmenv.backends import Backend
-from swarmenv.backends.cpu import payoffs, single
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
+from swarmenv.endurance.rules import Kernels as Endurance
+from swarmenv.formation.cpu import payoffs, single
+from swarmenv.formation.rules import Kernels as Formation
 from swarmenv.games import endurance_view
+from swarmenv.markov.rules import Kernels as Markov
 
 FUSED, SINGLE, PLAIN = FusedBackend(), SingleBackend(), Backend()
 COUNTS = [(1, 1), (5, 7), (7, 16), (16, 1), (9, 8), (16, 16)]
@@ -28,30 +31,40 @@ def test_markov_rounds(counts, games):
     policies, modes = (rng.random(shape) for shape in zip(games, counts, (6, 5), strict=True))
     moves = (rng.permutation(ROWS + count)[:ROWS] % count for count in counts)
     step = state, edge, policies, modes, *moves
-    close(FUSED.markov_step_observed(*step), PLAIN.markov_step_observed(*step), 1e-5)
+    close(FUSED.kernels(Markov).step_observed(*step), PLAIN.kernels(Markov).step_observed(*step), 1e-5)
     one = [x[:1] for x in step]
-    close(SINGLE.markov_step(*one), PLAIN.markov_step(*one), 1e-12)
+    close(SINGLE.kernels(Markov).step(*one), PLAIN.kernels(Markov).step(*one), 1e-12)
     rollout = state, policies[:, -1], modes, rng.integers(2**32, size=(ROWS, 2)), 9, edge
-    close(FUSED.rollout(*rollout), PLAIN.rollout(*rollout), 1e-5)
+    close(FUSED.kernels(Markov).rollout(*rollout), PLAIN.kernels(Markov).rollout(*rollout), 1e-5)
 
 
 @pytest.mark.parametrize("shape", [(2, 6, 6), (1, 0, 6), (1, 6, 5)])
 def test_a_table_that_does_not_fit_is_refused(shape):
     moves = np.zeros((2, 3), int)
     with pytest.raises(ValueError, match="a table must have shape"):
-        FUSED.markov_step(np.zeros((3, 11)), np.zeros(3), np.zeros(shape), np.zeros((1, 6, 5)), *moves)
+        FUSED.kernels(Markov).step(
+            np.zeros((3, 11)), np.zeros(3), np.zeros(shape), np.zeros((1, 6, 5)), *moves
+        )
 
 
 @pytest.mark.parametrize("counts", COUNTS)
 @pytest.mark.parametrize(("backend", "tolerance"), [(FUSED, 1e-5), (SINGLE, 1e-12)])
 def test_payoffs_and_places(counts, backend, tolerance):
     swarms = placed(counts)
-    close(backend.payoff_matrix(*swarms), PLAIN.payoff_matrix(*swarms), tolerance)
-    close(backend.endurance_matrix(*swarms), PLAIN.endurance_matrix(*swarms), tolerance)
+    close(
+        backend.kernels(Formation).payoff_matrix(*swarms),
+        PLAIN.kernels(Formation).payoff_matrix(*swarms),
+        tolerance,
+    )
+    close(
+        backend.kernels(Endurance).payoff_matrix(*swarms, (0.7, 0.3)),
+        PLAIN.kernels(Endurance).payoff_matrix(*swarms, (0.7, 0.3)),
+        tolerance,
+    )
     _, _, xy, _, asset = swarms
     for angle in (None, 7 * xy[..., 0, 0]):
         placing = xy[:1] - 0.5, 0.01 * xy[:, 0], asset, angle
-        close(backend.place(*placing), PLAIN.place(*placing), tolerance)
+        close(backend.kernels(Formation).place(*placing), PLAIN.kernels(Formation).place(*placing), tolerance)
 
 
 @pytest.mark.parametrize("rows", [1, 5, 7, 16])
@@ -67,7 +80,10 @@ def test_images(channels):
     groups = [rng.random((3, 1 + c % 4, 2)) for c in range(channels)]
     weights = [rng.random(group.shape[:2]) for group in groups]
     close(FUSED.image(groups, side, 2.0), PLAIN.image(groups, side, 2.0))
-    close(FUSED.lit_image(groups, weights, side, 2.0), PLAIN.lit_image(groups, weights, side, 2.0))
+    close(
+        FUSED.kernels(Formation).lit_image(groups, weights, side, 2.0),
+        PLAIN.kernels(Formation).lit_image(groups, weights, side, 2.0),
+    )
 
 
 @pytest.mark.parametrize("channels", [1, 3, 16, 33])
@@ -90,8 +106,12 @@ def test_the_panel_as_one_more_channel(side):
 def test_other_efforts_compile_nothing():
     swarms = placed((5, 7))
     for backend, kernel in ((FUSED, payoffs.payoffs), (SINGLE, single.payoffs)):
-        backend.endurance_matrix(*swarms)
+        backend.kernels(Endurance).payoff_matrix(*swarms, (0.7, 0.3))
         compiled = len(kernel.overloads)
         for efforts in ((1, 0), (0.0, 1.0), (np.float32(5), 0.5)):
-            close(backend.endurance_matrix(*swarms, efforts), PLAIN.endurance_matrix(*swarms, efforts), 1e-5)
+            close(
+                backend.kernels(Endurance).payoff_matrix(*swarms, efforts),
+                PLAIN.kernels(Endurance).payoff_matrix(*swarms, efforts),
+                1e-5,
+            )
         assert len(kernel.overloads) == compiled

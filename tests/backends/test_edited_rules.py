@@ -12,7 +12,7 @@ import pytest
 from support import close, run_python
 from swarmenv import batch
 from swarmenv.backends import edits
-from swarmenv.backends.cpu import caching, recycling, runtime
+from swarmenv.backends.cpu import caching, recycling
 from swarmenv.games import formation, markov
 
 advance = markov.advance
@@ -77,36 +77,35 @@ def test_the_rules_modules_can_still_be_sent_to_a_worker():
     assert pickle.loads(pickle.dumps(formation)) is formation
 
 
-@pytest.fixture
-def kernel_with(monkeypatch, tmp_path):
-    """A new process's view of a kernel that calls a rule: its result, and whether it came from the cache."""
-    monkeypatch.setattr(runtime.numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+def test_nothing_is_stored_once_a_changed_rule_may_have_been_compiled(tmp_path):
+    """Numba keeps what it has compiled of a rule, so undoing the change does not help."""
+    code = f"""
+        import pathlib
+        from swarmenv.backends.cpu import runtime
+        from swarmenv.games import formation
 
-    def load(factor, rule="FACTOR * x"):
-        rules = types.ModuleType("swarmenv_rules")
-        monkeypatch.setitem(sys.modules, rules.__name__, rules)
-        exec(f"FACTOR = {factor}\ndef rule(x): return {rule}", vars(rules))
-        runtime.inlined(rules.rule)
-        monkeypatch.setitem(globals(), "RULES", rules)
+        def stored(module, value):
+            usual = formation.DISTANCE_COST
+            module["DISTANCE_COST"] = value
+            runtime.kernel(formation.attacker_shape)(0.5)
+            module["DISTANCE_COST"] = usual
+            return len(list(pathlib.Path({str(tmp_path)!r}).rglob("*.nbc")))
 
-    def call():
-        compiled = runtime.kernel(lambda x: RULES.rule(x))  # noqa: F821
-        return compiled(21), bool(compiled.stats.cache_hits)
-
-    return lambda *rules: (rules and load(*rules)) or call()
-
-
-def test_the_cache_is_keyed_on_what_is_compiled(kernel_with):
-    found = [kernel_with(2), kernel_with(3), kernel_with(2, "FACTOR + x"), kernel_with(2)]
-    assert found == [(42, False), (63, False), (23, False), (42, True)]
+        print(*(stored(vars(formation), value) for value in (formation.DISTANCE_COST, 2.0, formation.DISTANCE_COST)))
+    """
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).split() == ["1", "1", "1"]
 
 
-def test_what_numba_kept_of_an_earlier_rule_is_not_stored(kernel_with):
-    kernel_with(2)
-    globals()["RULES"].FACTOR = 5
-    kernel_with()
-    assert kernel_with(5) == (105, False)
+def test_the_rules_files_are_read_before_any_kernel_asks():
+    """Otherwise an edit of a file while a program runs would have old code stored under the new file's name."""
+    code = """
+        import pathlib, swarmenv
+        from swarmenv.backends import edits
+
+        pathlib.Path.read_bytes = lambda path: b"edited"
+        print(b"def advance" in edits.source(pathlib.Path(swarmenv.games.markov.__file__)))
+    """
+    assert run_python(code).strip() == "True"
 
 
 def test_compiling_is_announced_in_a_notebook(monkeypatch):

@@ -12,7 +12,9 @@ from swarmenv.backends.cpu import rasters, recycling, runtime
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.core.options import Options, make_game
 from swarmenv.endurance import solving as stocks
+from swarmenv.formation.rules import Kernels as Formation
 from swarmenv.games import hotspot, markov, raster
+from swarmenv.markov.rules import Kernels as Markov
 
 FUSED, PLAIN = FusedBackend(), Backend()
 
@@ -65,7 +67,7 @@ def test_the_payoff_kernel_at_the_extremes():
     placed = [
         rng.integers(2, size=(300, *shape)).astype(float) for shape in ((2, 5), (3, 5), (2, 2), (3, 2), (2,))
     ]
-    close(FUSED.outcome(*placed), PLAIN.outcome(*placed), 1e-5)
+    close(FUSED.kernels(Formation).outcome(*placed), PLAIN.kernels(Formation).outcome(*placed), 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +113,10 @@ def test_the_lit_raster_kernel(side, bandwidth):
     rng, width = np.random.default_rng(side), raster.sigma(side, bandwidth)
     groups = [np.repeat(rng.random((3, n, 2)), 2, 0) for n in (1, 6, 40) * 3]
     weights = [rng.random(group.shape[:2]) for group in groups]
-    close(FUSED.lit_image(groups, weights, side, width), PLAIN.lit_image(groups, weights, side, width))
+    close(
+        FUSED.kernels(Formation).lit_image(groups, weights, side, width),
+        PLAIN.kernels(Formation).lit_image(groups, weights, side, width),
+    )
 
 
 @pytest.mark.parametrize("side", [16, 21, 64])
@@ -119,7 +124,9 @@ def test_the_kernels_that_put_observations_together(side):
     rng = np.random.default_rng(side)
     state, tables = rng.uniform(-0.2, 1.2, (35, 11)).clip(0, 1), rng.random((35, 6, 11))
     for shown in (None, tables):
-        close(FUSED.gauges(state, side, shown), PLAIN.gauges(state, side, shown))
+        close(
+            FUSED.kernels(Markov).gauges(state, side, shown), PLAIN.kernels(Markov).gauges(state, side, shown)
+        )
     image, levels = (rng.integers(256, size=s, dtype=np.uint8) for s in ((35, side, side, 9), (35, 70)))
     layout = rng.integers(70, size=(side, side))
     close(FUSED.with_channel(image, levels, layout), PLAIN.with_channel(image, levels, layout), 0)
@@ -145,7 +152,7 @@ def test_keys_of_seeds_with_the_top_bit_set():
 
 
 @pytest.mark.parametrize(("n_d", "n_a"), [(1, 1), (6, 6), (9, 2)])
-def test_the_endurance_matrix_kernel(n_d, n_a):
+def test_the_endurance_payoff_matrix_kernel(n_d, n_a):
     options = Options.create("Endurance-v0", n_defenders=n_d, n_attackers=n_a)
     found, expected = (make_game(options, backend).scenarios(range(37)) for backend in (FUSED, PLAIN))
     close(found, expected, 1e-5)
@@ -204,7 +211,7 @@ def test_a_kept_image_is_never_handed_out_twice(env_id, mode, rounds):
 def test_the_hotspot_kernel(side):
     rng = np.random.default_rng(0)
     terms = hotspot.Sources(rng.random((40, 5, 2)), rng.normal(size=(40, 5)), (0.18, 0.18, 0.35, 0.16, 0.16))
-    found, field = FUSED.peak(terms, side), hotspot.field(terms, side)
+    found, field = FUSED.kernels(Formation).peak(terms, side), hotspot.field(terms, side)
     x, y = np.rint(found.xy * (side - 1)).astype(int).T
     close(found.score, field.max((1, 2)), 1e-5)
     close(field[np.arange(40), y, x], field.max((1, 2)), 1e-5)
@@ -223,10 +230,10 @@ def test_the_markov_kernels_over_the_whole_cube(rows, shared):
         rng.integers(2**32, size=(rows, 2)),
     )
     step = state, edge, policies, modes, *moves
-    close(FUSED.markov_step(*step), PLAIN.markov_step(*step), 1e-5)
+    close(FUSED.kernels(Markov).step(*step), PLAIN.kernels(Markov).step(*step), 1e-5)
     for table in (modes, *(rng.random((tables, count, 5)) for count in (1, 8, 9, 18))):
         rollout = state, policies[:, 0], table, key, 8 if rows > 100 else 200, edge
-        close(FUSED.rollout(*rollout), PLAIN.rollout(*rollout), 1e-5)
+        close(FUSED.kernels(Markov).rollout(*rollout), PLAIN.kernels(Markov).rollout(*rollout), 1e-5)
 
 
 def test_rollouts_are_differentiable_in_the_policy():

@@ -6,14 +6,21 @@ import pickle
 import sys
 import threading
 from collections import Counter
+from importlib import import_module
+from pathlib import Path
+from types import FunctionType, ModuleType
 
 import numpy as np
 import pytest
 
+import swarmenv
 from support import close, run_python
-from swarmenv.backends.cpu import caching, draws, runtime, single, workers
+from swarmenv.backends import edits
+from swarmenv.backends.cpu import caching, draws, runtime, workers
 from swarmenv.backends.cpu.backend import SingleBackend
 from swarmenv.core.options import Options, make_game
+from swarmenv.endurance.rules import Kernels as Endurance
+from swarmenv.formation.cpu import single
 
 PIECES = [(k, k + 1) for k in range(50)]
 KEY = "from swarmenv import batch; print(batch.make_backend().key([17], [0]).tolist())"
@@ -146,7 +153,7 @@ def test_a_fingerprint_covers_just_what_a_kernel_imports(monkeypatch):
         monkeypatch.setattr(
             caching, "_source", lambda path: (1, read(path)[1]) if path == name else read(path)
         )
-        return caching.fingerprint(here / "trajectories.py")
+        return caching.fingerprint(here.parents[1] / "markov/cpu/trajectories.py")
 
     root, before = here.parents[1], after_changing(None)
     for used in (root / "games/markov.py", root / "arrays.py", root / "hashing.py", here / "series.py"):
@@ -154,18 +161,51 @@ def test_a_fingerprint_covers_just_what_a_kernel_imports(monkeypatch):
     assert after_changing(root / "games/formation.py") == before
 
 
+def _files_behind(function, seen):
+    """The library's files with a function that this one can call, found through names and not through imports."""
+    function = getattr(function, "py_func", function)
+    if isinstance(function, FunctionType) and function not in seen and "swarmenv" in function.__module__:
+        seen.add(function)
+        names = function.__code__.co_names
+        found = [function.__globals__.get(name) for name in names]
+        found += [
+            vars(module).get(name) for module in found if isinstance(module, ModuleType) for name in names
+        ]
+        for other in found:
+            _files_behind(other, seen)
+    return {Path(one.__code__.co_filename) for one in seen}
+
+
+def test_every_kernels_fingerprint_covers_the_code_that_it_calls():
+    root = Path(swarmenv.__file__).parent
+    files = [path for path in root.rglob("*.py") if "\n@kernel\n" in path.read_text(encoding="utf-8")]
+    assert {"backends", "formation", "markov", "endurance"} <= {
+        path.relative_to(root).parts[0] for path in files
+    }
+    watched = {Path(module.__file__) for module in edits._MODULES}
+    for path in files:
+        module = import_module(".".join(path.relative_to(root.parent).with_suffix("").parts))
+        covered = caching.sources(path).keys()
+        for value in vars(module).values():
+            if hasattr(value, "py_func"):
+                reached = _files_behind(value, set())
+                assert reached <= covered
+                assert {file for file in reached if "cpu" not in file.relative_to(root).parts} <= watched
+
+
 @pytest.mark.parametrize("env_id", ["Formation-v0", "FormationVaried-v0"])
 def test_interpreted_kernels_give_the_compiled_bits(monkeypatch, env_id):
     game, used = make_game(Options.create(env_id, n_attackers=3), SingleBackend()), Counter()
 
     def results(call):
-        monkeypatch.setattr(SingleBackend, "_run", lambda _, f, rows, cost, *args: call(f)(0, rows, *args))
+        monkeypatch.setattr(SingleBackend, "run", lambda _, f, rows, cost, *args: call(f)(0, rows, *args))
         state = game.scenarios(range(100))
         placed = *state[1:3], *state[4:6], state.asset
-        return state, game.matrix(state), game.outcome(state), game.backend.endurance_matrix(*placed)
+        doubled = game.backend.kernels(Endurance).payoff_matrix(*placed, (0.7, 0.3))
+        return state, game.matrix(state), game.outcome(state), doubled
 
     close(results(lambda f: used.update([f]) or f.py_func), results(lambda f: f), 0)
-    assert {draws.keys, single.swarm, single.payoffs} <= used.keys()
+    assert {draws.keys, draws.single_swarm, single.payoffs} <= used.keys()
 
 
 @pytest.mark.slow

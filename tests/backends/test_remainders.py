@@ -9,7 +9,9 @@ from swarmenv.backends import Backend
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.backends.cpu.runtime import WIDTH
 from swarmenv.core.options import ENV_IDS, Options, make_game
+from swarmenv.formation.rules import Kernels as Formation
 from swarmenv.games import hotspot
+from swarmenv.markov.rules import Kernels as Markov
 
 FUSED, PLAIN = FusedBackend(), Backend()
 ROWS = range(1, 4 * WIDTH + 2)
@@ -33,16 +35,20 @@ def test_payoffs_at_every_swarm_size(backend, tolerance):
     for n in AGENTS:
         for sizes in ((n, 5), (5, n)):
             one, several = placed(WIDTH + 1, *sizes, n), placed(3, *sizes, n, ((1 + n % 9,), (1 + n % 5,)))
-            close(backend.outcome(*one), PLAIN.outcome(*one), tolerance)
-            close(backend.payoff_matrix(*several), PLAIN.payoff_matrix(*several), tolerance)
+            close(backend.kernels(Formation).outcome(*one), PLAIN.kernels(Formation).outcome(*one), tolerance)
+            close(
+                backend.kernels(Formation).payoff_matrix(*several),
+                PLAIN.kernels(Formation).payoff_matrix(*several),
+                tolerance,
+            )
 
 
 def test_payoffs_at_every_batch_size():
     one, several = placed(ROWS[-1], 4, 3, 0), placed(ROWS[-1], 4, 3, 0, ((4,), (4,)))
-    outcome, matrix = PLAIN.outcome(*one), PLAIN.payoff_matrix(*several)
+    outcome, matrix = PLAIN.kernels(Formation).outcome(*one), PLAIN.kernels(Formation).payoff_matrix(*several)
     for rows in ROWS:
-        close(tuple(FUSED.outcome(*first(rows, one))), first(rows, outcome), 1e-5)
-        close(FUSED.payoff_matrix(*first(rows, several)), matrix[:rows], 1e-5)
+        close(tuple(FUSED.kernels(Formation).outcome(*first(rows, one))), first(rows, outcome), 1e-5)
+        close(FUSED.kernels(Formation).payoff_matrix(*first(rows, several)), matrix[:rows], 1e-5)
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
@@ -75,7 +81,7 @@ def test_grids_at_every_side(side):
         [(1, 1), (1, 0), (0, 1), (0.5, 0.5)],
         9,
     )  # The peak is in a last cell.
-    found, expected = FUSED.peak(terms, side), PLAIN.peak(terms, side)
+    found, expected = FUSED.kernels(Formation).peak(terms, side), PLAIN.kernels(Formation).peak(terms, side)
     close(found.score, expected.score, 1e-4)
     close(found.xy[:3], expected.xy[:3], 1e-6)
 
@@ -90,11 +96,11 @@ def test_markov_rounds_at_every_batch_size(shared):
     )
     policies, modes = (rng.random((1 if shared else count, 6, size)) for size in (6, 5))
     step = state, edge, policies, modes, *rng.integers(6, size=(2, count))
-    stepped = PLAIN.markov_step_observed(*step)
+    stepped = PLAIN.kernels(Markov).step_observed(*step)
     for rows in ROWS:
-        close(FUSED.markov_step_observed(*first(rows, step)), first(rows, stepped), 1e-5)
+        close(FUSED.kernels(Markov).step_observed(*first(rows, step)), first(rows, stepped), 1e-5)
         rollout = *first(rows, (state, policies[:, 0], modes, key)), 1 + rows % 9, edge[:rows]
-        close(FUSED.rollout(*rollout), PLAIN.rollout(*rollout), 1e-5)
+        close(FUSED.kernels(Markov).rollout(*rollout), PLAIN.kernels(Markov).rollout(*rollout), 1e-5)
 
 
 @pytest.mark.parametrize("backend", [FUSED, PLAIN])

@@ -10,6 +10,7 @@ from swarmenv.backends.cpu import runtime
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.core.options import Options
 from swarmenv.endurance.game import EnduranceGame
+from swarmenv.endurance.rules import Kernels as Endurance
 
 KERNELS = [FusedBackend(), SingleBackend()]
 ROWS = 150
@@ -35,7 +36,7 @@ def test_a_round(backend, counts):
     rng = np.random.default_rng(counts)
     (schedule, played, _, stocks), U = progress(rng), rng.random((ROWS, 2 * counts[0], 2 * counts[1]))
     stocks, mean, moves = stocks % 3, U.mean((1, 2)), rng.integers(2 * np.array(counts), size=(ROWS, 2))
-    found = backend.endurance_step(U, mean, schedule, played, stocks, *moves.T)
+    found = backend.kernels(Endurance).step(U, mean, schedule, played, stocks, *moves.T)
     for b, (following, left, stance, reward) in enumerate(zip(*found, strict=True)):
         r, c = made = np.where(stocks[b] > 0, moves[b], moves[b] % counts)
         assert (following, *stance, *left) == (played[b] + 1, r, c, *stocks[b] - made // counts)
@@ -57,8 +58,14 @@ def test_observations_are_the_same_bits_as_the_rules(backend, side):
     scenario = [
         backend.floats(rng.random((ROWS, *shape))) for shape in ((side, 5), (1, 5), (3, 2, 2), (6,), (2,))
     ]
-    close(backend.endurance_vector(scenario, *shown), plain.endurance_vector(scenario, *shown), 0)
-    assert (backend.endurance_levels(*shown, side) == plain.endurance_levels(*shown, side)).all()
+    close(
+        backend.kernels(Endurance).vector(scenario, *shown),
+        plain.kernels(Endurance).vector(scenario, *shown),
+        0,
+    )
+    assert (
+        backend.kernels(Endurance).levels(*shown, side) == plain.kernels(Endurance).levels(*shown, side)
+    ).all()
 
 
 @pytest.mark.parametrize(("size", "count"), [(1, 1), (4096, 64), (16, 17), (100, 5)])

@@ -18,7 +18,7 @@ _WORK: dict[str, tuple[str, tuple[int, ...], Callable[[Any, Any, Any], Any]]] = 
     "Markov draw": ("Markov-v0", (4096, 16384), lambda game, state, _: game.scenarios(range(len(state.key)))),
     "payoffs": ("Formation-v0", (1024, 8192), lambda game, state, _: game.matrix(state)),
     "raster": ("Formation-v0", (64, 512), lambda game, state, _: game.image(state)),
-    "gauges": ("Markov-v0", (64, 512), lambda game, state, _: game.backend.gauges(state.coordinates, 64)),
+    "gauges": ("Markov-v0", (64, 512), lambda game, state, _: game.kernels.gauges(state.coordinates, 64)),
     "Markov tables": ("MarkovVaried-v0", (4096, 16384), lambda game, s, _: game.scenarios(range(len(s.key)))),
     "Endurance draw": ("Endurance-v0", (1024, 4096), lambda game, s, _: game.scenarios(range(len(s.key)))),
     "matchups": ("Endurance-v0", (64, 512), lambda game, state, _: game.formation.matchups(state)),

@@ -95,7 +95,7 @@ class Localizers:
         offset = offset.clip(layouts.SCREEN_LOW[0], self.reading.largest_offset)
         theta = xp.stack([offset, 0.0 * offset + layouts.PAPER.screen_span], -1)
         shapes = layouts.screen(theta, self.game.options.n_defenders)
-        return self.game.backend.place(shapes, state.jitter, state.asset, xp.arctan2(dy, dx))
+        return self.game.kernels.place(shapes, state.jitter, state.asset, xp.arctan2(dy, dx))
 
     def measure(self, seeds: range) -> dict[str, Array]:
         """Each rule's distance from the hotspot, and its screen's payoff against the attack that stands."""
@@ -107,7 +107,7 @@ class Localizers:
 
     def _peaks(self, terms: hotspot.Sources, weights: Array) -> Array:
         backend: Any = self.game.backend
-        if backend.on_triton:
+        if backend.kind == "gpu":
             from swarmenv.backends.gpu.fields import peaks
 
             inputs = terms.xy, weights, backend.scales(terms), hotspot.GRID, self.bases

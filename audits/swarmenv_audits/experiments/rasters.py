@@ -87,7 +87,7 @@ class Reader:
     def read(self, sample: Sample) -> Readout:
         """Read every state of a sample."""
         compute = self._in_kernel if isinstance(self.backend, FusedBackend) else self._as_written
-        compute = self._in_triton if self.backend.on_triton else compute
+        compute = self._in_triton if self.backend.kind == "gpu" else compute
         products, xy, active, mass, information = compute(sample)
         cells = self.encoder.side**2
         entropy = (namespace(mass).log(mass) - information / mass) / math.log(cells)

@@ -30,6 +30,6 @@ def jittered(game: FormationGame, state: FormationState, deviation: float) -> Fo
     attackers = factor * backend.swarm(probes, state.key, hashing.ATTACKERS, options.n_attackers)[1]
     return state._replace(
         jitter=defenders,
-        defender_options=backend.place(game.defender_shapes, defenders, state.asset),
-        attacker_options=backend.place(game.attacker_shapes, attackers, state.asset),
+        defender_options=game.kernels.place(game.defender_shapes, defenders, state.asset),
+        attacker_options=game.kernels.place(game.attacker_shapes, attackers, state.asset),
     )

@@ -1,8 +1,8 @@
 """Compiled kernels on disk. A folder that is missing, full, read-only or damaged costs time, and nothing else.
 
 Numba's own cache watches only a kernel's file, trusts what it reads, and keeps an index that two processes can
-cross. Here each compiled version is one file with a checksum, named for everything that went into it: the
-source files, and the code and constants that the kernel reached in the process that compiled it.
+cross. Here each compiled version is one file with a checksum, named for all the source files that went into
+it. Nothing is stored that was compiled from rules which the program had changed.
 """
 
 import hashlib
@@ -24,7 +24,7 @@ import numpy.ma  # Numba imports it in a kernel's first call, where a fork could
 from numba.core import caching, serialize
 from numba.core.compiler_lock import global_compiler_lock
 
-from swarmenv.backends.cpu import reach
+from swarmenv.backends import edits
 from swarmenv.files import atomic_write
 from swarmenv.lazy import lazy
 
@@ -46,10 +46,7 @@ if hasattr(os, "register_at_fork"):  # A child would wait for ever for a lock th
 @cache
 def _source(path: Path) -> tuple[int, list[Path]]:
     """A file's checksum, and the library's modules that it imports from. Packages do not count."""
-    try:
-        text = path.read_bytes()
-    except OSError:
-        return 0, []
+    text = edits.source(path)
     stems = [
         _HERE.parents[2].joinpath(*module.decode().split("."), name.decode())
         for module, names in _IMPORT.findall(text)
@@ -58,15 +55,20 @@ def _source(path: Path) -> tuple[int, list[Path]]:
     return zlib.crc32(text), [file for stem in stems if (file := stem.with_suffix(".py")).is_file()]
 
 
-def fingerprint(path: Path) -> int:
-    """A checksum of a file of kernels and of all that they can compile from the library."""
+def sources(path: Path) -> dict[Path, int]:
+    """The checksums of a file of kernels and of all that they can compile from the library."""
     sums: dict[Path, int] = {}
     waiting = [path, _HERE / "series.py"]
     while waiting:
         if (file := waiting.pop()) not in sums:
             sums[file], imported = _source(file)
             waiting += imported
-    return zlib.crc32(repr(sorted(sums.values())).encode())
+    return sums
+
+
+def fingerprint(path: Path) -> int:
+    """One checksum of all the `sources`."""
+    return zlib.crc32(repr(sorted(sources(path).values())).encode())
 
 
 class _Files:
@@ -81,15 +83,15 @@ class _Files:
 
     def save(self, key: Any, compiled: Any) -> None:
         data = serialize.dumps(compiled)
-        with atomic_write(self._path(key), rescue=False) as file:
+        with atomic_write(self._path(key)) as file:
             file.write(hashlib.sha256(data).digest() + data)
 
     def _path(self, key: Any) -> Path:
-        if (reached := reach.digest(self.function)) is None:
-            raise RuntimeError("what the kernel is compiled from has changed in this process")
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-        digest = hashlib.sha256(repr((key, reached, versions, settings)).encode()).hexdigest()
+        digest = hashlib.sha256(
+            repr((key, self.function.__qualname__, versions, settings)).encode()
+        ).hexdigest()
         return self.folder / f"{self.function.__qualname__.rpartition('>.')[2]}.{digest[:16]}.nbc"
 
 
@@ -98,6 +100,7 @@ class KernelCache(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        edits.copied()
 
     @lazy
     def _disk(self) -> Any:
@@ -110,13 +113,15 @@ class KernelCache(caching.NullCache):
         with suppress(Exception):
             if (found := self._disk.load_overload(sig, target_context)) is not None:
                 return found
+        edits.copied()
         _announce()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         """Store a version, if that is possible."""
         with suppress(OSError, RuntimeError, ValueError):
-            self._disk.save_overload(sig, cres)
+            if not edits.changed:
+                self._disk.save_overload(sig, cres)
 
 
 @cache

@@ -1,6 +1,4 @@
-"""Kernels that draw scenarios, in either precision: keys, words, swarms and positions."""
-
-import math
+"""Kernels that draw scenarios, in either precision: keys, words, swarms and tables."""
 
 import numpy as np
 
@@ -9,7 +7,7 @@ from swarmenv.arrays import clip01
 from swarmenv.backends.cpu.lanes import counting, lesser, to_lanes
 from swarmenv.backends.cpu.memory import load, store, store_rows, zeros
 from swarmenv.backends.cpu.runtime import WIDTH, kernel, shared
-from swarmenv.games.layouts import JITTER, MARGIN
+from swarmenv.games.layouts import JITTER
 from swarmenv.hashing import AGENT_STRIDE, JITTER_CHANNEL, word
 from swarmenv.sketch.probes import PLACE_MASK, QUANTILES
 
@@ -87,6 +85,30 @@ def swarm(
 
 
 @kernel
+def single_swarm(
+    lo: int,
+    hi: int,
+    key: Array,
+    stream: int,
+    windows: Array,
+    levels: Array,
+    normal: Array,
+    capabilities: Array,
+    jitter: Array,
+) -> None:
+    """`swarm` for one scenario at a time. It gives the same bits when Python runs it."""
+    for b in range(lo, hi):
+        for i in range(capabilities.shape[1]):
+            for c in range(JITTER_CHANNEL + 1):
+                drawn = word(key[b, 0], key[b, 1], stream + AGENT_STRIDE * i + c)
+                if c < JITTER_CHANNEL:
+                    capabilities[b, i, c] = levels[windows[drawn & PLACE_MASK]]
+                else:
+                    jitter[b, i, 0] = JITTER * normal[drawn % QUANTILES]
+                    jitter[b, i, 1] = JITTER * normal[drawn // QUANTILES % QUANTILES]
+
+
+@kernel
 def swarm_mean(
     lo: int, hi: int, key: Array, stream: int, n: int, windows: Array, levels: Array, out: Array
 ) -> None:
@@ -125,39 +147,3 @@ def perturbed(lo: int, hi: int, key: Array, first: int, centre: Array, spread: f
             values = clip01(load(means, k) + 2 * spread * (unit - 0.5))
             # What spills over is overwritten by the rows that follow.
             store_rows(out, b * size + k, (hi - b) * size - k, (values,))
-
-
-@kernel
-def place(lo: int, hi: int, offsets: Array, jitter: Array, asset: Array, out: Array) -> None:
-    """Points are flat here: (x, y, x, y, ...)."""
-    _, formations, size = out.shape
-    origin = np.empty(size, out.dtype)
-    zero, one = out.dtype.type(0), out.dtype.type(1)
-    for b in range(lo, hi):
-        source = min(b, len(offsets) - 1)
-        for k in range(size):
-            origin[k] = jitter[b, k] + asset[b, k & 1]
-        for f in range(formations):
-            for k in range(size):
-                out[b, f, k] = min(max(offsets[source, f, k] + origin[k], zero), one)
-
-
-@kernel
-def place_turned(
-    lo: int, hi: int, offsets: Array, jitter: Array, asset: Array, angle: Array, out: Array
-) -> None:
-    _, formations, n, _ = out.shape
-    for b in range(lo, hi):
-        source = min(b, len(offsets) - 1)
-        for f in range(formations):
-            cos, sin = math.cos(angle[b, f]), math.sin(angle[b, f])
-            for axis in range(2):
-                from_x, from_y = (sin, cos) if axis else (cos, -sin)
-                low, high = math.inf, -math.inf
-                for i in range(n):
-                    turned = from_x * offsets[source, f, i, 0] + from_y * offsets[source, f, i, 1]
-                    out[b, f, i, axis] = value = turned + (jitter[b, i, axis] + asset[b, axis])
-                    low, high = min(low, value), max(high, value)
-                slide = max(MARGIN - low, 0.0) - max(high - (1.0 - MARGIN), 0.0)
-                for i in range(n):
-                    out[b, f, i, axis] = min(max(out[b, f, i, axis] + slide, 0.0), 1.0)

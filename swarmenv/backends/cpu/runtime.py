@@ -8,16 +8,16 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import joblib
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from swarmenv.backends.cpu import quota
 from swarmenv.backends.cpu.caching import KernelCache, fingerprint
 from swarmenv.backends.cpu.workers import share
 
@@ -30,6 +30,7 @@ _THREADED_NANOSECONDS = 200_000
 _PIECE_NANOSECONDS = 30_000
 _INTERPRETED_CALLS, _INTERPRETED_NANOSECONDS = 8, 5_000
 _interpreted: Counter[Any] = Counter()
+_cores: Callable[[], int] = cache(joblib.cpu_count)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -68,9 +69,7 @@ def thread_count() -> int:
     setting, torch = os.environ.get("OMP_NUM_THREADS", ""), sys.modules.get("torch")
     if setting.isdecimal():
         return torch.get_num_threads() if torch else max(1, int(setting))
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    wanted = torch.get_num_threads() if torch else usable
-    return min(wanted, quota.cores() or wanted)
+    return min(torch.get_num_threads(), _cores()) if torch else _cores()
 
 
 @lru_cache(maxsize=256)

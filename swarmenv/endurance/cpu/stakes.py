@@ -42,7 +42,7 @@ def step(
     stance: Array,
     gain: Array,
 ) -> None:
-    """`Backend.endurance_step`, in either precision. Moves that are not in the matrix gain NaN."""
+    """`Kernels.step`, in either precision. Moves that are not in the matrix gain NaN."""
     (_, rows, columns), last = payoffs.shape, schedule.shape[1] - 1
     for row in range(lo, hi):
         b = np.uint64(row)
@@ -80,7 +80,7 @@ def _shades(schedule: Array, b: int, first: int, end: int, spare: Array) -> Any:
 def vector(
     lo: int, hi: int, scenario: Any, schedule: Array, round: Array, rounds: Array, stocks: Array, out: Array
 ) -> None:
-    """`Backend.endurance_vector`, for a tuple of parts (B, k)."""
+    """`Kernels.vector`, for a tuple of parts (B, k)."""
     spare = zeros(WIDTH, np.float32)
     for b in range(lo, hi):
         at = join_row(scenario, b, hi, out)
@@ -92,7 +92,7 @@ def vector(
 
 @kernel
 def levels(lo: int, hi: int, schedule: Array, round: Array, rounds: Array, stocks: Array, out: Array) -> None:
-    """`Backend.endurance_levels`, for a side of 16 or more."""
+    """`Kernels.levels`, for a side of 16 or more."""
     spare, side = zeros(WIDTH, np.float32), (out.shape[1] - MAX_ROUNDS) // 2
     for b in range(lo, hi):
         at = b * out.shape[1]

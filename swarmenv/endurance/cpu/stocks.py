@@ -1,4 +1,4 @@
-"""Endurance's backward induction: the method of `solvers.stocks.values`, one scenario at a time, in float64."""
+"""Endurance's backward induction: the method of `solving.values`, one scenario at a time, in float64."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
-"""Swarms and payoffs for the single environments: one scenario at a time, in float64.
+"""Payoffs for the single environments: one scenario at a time, in float64.
 
-These kernels give the same bits when Python runs them, which is why they turn NumPy's numbers into its own.
+The kernel gives the same bits when Python runs it, which is why it turns NumPy's numbers into its own.
 """
 
 import math
@@ -9,38 +9,11 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import sigmoid
-from swarmenv.backends.cpu import payoffs as terms
 from swarmenv.backends.cpu.runtime import inlined, kernel, shared
+from swarmenv.formation.cpu import payoffs as terms
 from swarmenv.games.formation import DISTANCE_COST
-from swarmenv.games.layouts import JITTER
-from swarmenv.hashing import AGENT_STRIDE, JITTER_CHANNEL, word
-from swarmenv.sketch.probes import PLACE_MASK, QUANTILES
 
 Array = np.ndarray
-
-
-@kernel
-def swarm(
-    lo: int,
-    hi: int,
-    key: Array,
-    stream: int,
-    windows: Array,
-    levels: Array,
-    normal: Array,
-    capabilities: Array,
-    jitter: Array,
-) -> None:
-    """The arguments are those of the batch's kernel."""
-    for b in range(lo, hi):
-        for i in range(capabilities.shape[1]):
-            for c in range(JITTER_CHANNEL + 1):
-                drawn = word(key[b, 0], key[b, 1], stream + AGENT_STRIDE * i + c)
-                if c < JITTER_CHANNEL:
-                    capabilities[b, i, c] = levels[windows[drawn & PLACE_MASK]]
-                else:
-                    jitter[b, i, 0] = JITTER * normal[drawn % QUANTILES]
-                    jitter[b, i, 1] = JITTER * normal[drawn // QUANTILES % QUANTILES]
 
 
 @inlined
