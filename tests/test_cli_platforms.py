@@ -35,8 +35,8 @@ def program(monkeypatch, command):
 @pytest.mark.parametrize(
     ("encoding", "shown"),
     [
-        ("ascii", r"lambda +/- \u4e16 \udcff"),
-        ("cp1252", r"lambda ± \u4e16 \udcff"),
+        ("ascii", r"\u03bb \xb1 \u4e16 \udcff"),
+        ("cp1252", r"\u03bb ± \u4e16 \udcff"),
         ("utf-8", r"λ ± 世 \udcff"),
     ],
 )
@@ -49,8 +49,6 @@ def test_any_text_is_printed_in_any_encoding(monkeypatch, encoding, shown):
     program(monkeypatch, command)
     status, out, errors = printed(monkeypatch, encoding)
     assert (status, out.count(shown), errors.strip()) == (1, 3, f"error: {shown}")
-    first, second = out.splitlines()[4:6]
-    assert len(first) + first.count("世") == len(second)
 
     program(monkeypatch, lambda: print_json({"name": NAME}))
     assert json.loads(printed(monkeypatch, encoding)[1]) == {"name": NAME}

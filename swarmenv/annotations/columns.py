@@ -172,11 +172,11 @@ def name_columns(names: Fields, rows: Sequence[Fields] = ()) -> Columns | None:
         if not (form := next((form for form in forms if places.keys() >= set(form)), None)):
             return None
         columns = Columns(names, places, form)
-    _settle(columns, [row for row in rows if all(map(is_number, columns.box_fields(row)))])
+    _infer_units_and_anchor(columns, [row for row in rows if all(map(is_number, columns.box_fields(row)))])
     return columns
 
 
-def _settle(columns: Columns, rows: Sequence[Fields]) -> None:
+def _infer_units_and_anchor(columns: Columns, rows: Sequence[Fields]) -> None:
     places = columns.places
     inside = [all(LOW <= loose_number(text) <= HIGH for text in columns.box_fields(row)) for row in rows]
     columns.relative = 2 * sum(inside) > len(inside)

@@ -31,7 +31,7 @@ _REASONS = {
 
 
 @dataclass
-class _Signs:
+class _Sample:
     """What a text file's first lines show. `width` is 0 if none looks like a row of numbers."""
 
     entry: Entry
@@ -53,18 +53,18 @@ def _row_width(line: str) -> int:
     return 0
 
 
-def _by_row(line: str, placed: bool) -> Reader | None:
-    """The reader that a row speaks for. `placed` says that the file's name or place is MOTChallenge's."""
+def _reader_for_row(line: str, in_mot_layout: bool) -> Reader | None:
+    """The reader whose format a row fits. `in_mot_layout` says that the file's name or place is MOTChallenge's."""
     try:
         row = parse_numbers(line)
     except MalformedError:
         return dota.READER if dota.recognises(line) else None
-    if placed and len(row) >= 6 and (row[4] > 1 or (row[1] % 1 == 0 and row[4] % 1)):
+    if in_mot_layout and len(row) >= 6 and (row[4] > 1 or (row[1] % 1 == 0 and row[4] % 1)):
         return mot.READER
     return next((reader for reader in (dota.READER, *READERS.values()) if reader.fits(row)), None)
 
 
-def _by_columns(table: Table, columns: Columns, by_rows: Reader | None) -> Reader:
+def _reader_for_columns(table: Table, columns: Columns, by_rows: Reader | None) -> Reader:
     """The reader for a table with named columns: a format's own if it has that format's, in any order."""
     has = columns.places.keys()
     numbered = "class" in has and all(is_number(columns.field(row, "class")) for row in table.fields[:1])
@@ -86,68 +86,74 @@ def _by_columns(table: Table, columns: Columns, by_rows: Reader | None) -> Reade
     return named.READER
 
 
-def _sniff(entry: Entry, context: Context) -> _Signs:
+def _sniff(entry: Entry, context: Context) -> _Sample:
     table = Table(entry, context.columns)
-    signs = _Signs(entry, empty=not table.head, named=bool(table.named), by_option=table.by_option)
-    placed = mot.in_layout(entry, context.tree)
+    sample = _Sample(entry, empty=not table.head, named=bool(table.named), by_option=table.by_option)
+    in_mot_layout = mot.in_layout(entry, context.tree)
     votes: Counter[Reader] = Counter()
     for number, line in table.head:
-        votes.update(filter(None, [_by_row(line, placed)]))
-        if not signs.width:
-            signs.width, signs.line = _row_width(line), number
+        votes.update(filter(None, [_reader_for_row(line, in_mot_layout)]))
+        if not sample.width:
+            sample.width, sample.line = _row_width(line), number
         if max(votes.values(), default=0) == 3:
             break
-    signs.reader = votes.most_common(1)[0][0] if votes else None
+    sample.reader = votes.most_common(1)[0][0] if votes else None
     if table.named and table.head:
-        signs.reader = _by_columns(table, table.named, signs.reader)
+        sample.reader = _reader_for_columns(table, table.named, sample.reader)
     elif any(map(_METRIC.search, table.names)):
-        signs.reader, signs.other = None, UnusedFileError("log of training or scores")
-    elif signs.width > 8 and all(set(row) <= {"0", "1"} for row in table.fields):
-        signs.reader, signs.other = None, UnusedFileError("attribute flags, not boxes")
-    elif not signs.reader or len(table.head[0][1].split()) == 1 == len(table.fields[0]):
-        signs.other = None if table.names and signs.width == 4 else foreign.text(table.fields)
-        if signs.other:
-            signs.reader = None
-        elif placed and signs.width:
-            signs.reader = signs.reader or mot.READER
-        elif signs.width:
-            signs.short_mot = all(_by_row(line, True) is mot.READER for _, line in table.head)
-    return signs
+        sample.reader, sample.other = None, UnusedFileError("log of training or scores")
+    elif sample.width > 8 and all(set(row) <= {"0", "1"} for row in table.fields):
+        sample.reader, sample.other = None, UnusedFileError("attribute flags, not boxes")
+    elif not sample.reader or len(table.head[0][1].split()) == 1 == len(table.fields[0]):
+        sample.other = None if table.names and sample.width == 4 else foreign.text(table.fields)
+        if sample.other:
+            sample.reader = None
+        elif in_mot_layout and sample.width:
+            sample.reader = sample.reader or mot.READER
+        elif sample.width:
+            sample.short_mot = all(_reader_for_row(line, True) is mot.READER for _, line in table.head)
+    return sample
 
 
-def _settle(signs: _Signs, beside: Reader | None, forced: Reader | None) -> Reader:
-    """The reader for a text file, given its folder's usual one. A doubtful one is read, to show why."""
-    entry = signs.entry
-    if signs.reader:
+def _reader_for_table(sample: _Sample, folder_reader: Reader | None, forced: Reader | None) -> Reader:
+    """The reader for a text file, given its folder's usual one. A doubtful file is read, so that errors show."""
+    entry = sample.entry
+    if sample.reader:
         return (
             forced
-            if forced and (signs.width in forced.widths or (signs.named and forced is named.READER))
-            else signs.reader
+            if forced and (sample.width in forced.widths or (sample.named and forced is named.READER))
+            else sample.reader
         )
-    if signs.empty:
-        if entry.stem in ("gt", "det") or (beside and not beside.one_image):
+    if sample.empty:
+        if entry.stem in ("gt", "det") or (folder_reader and not folder_reader.one_image):
             raise UnusedFileError("empty file of a sequence")
-        if beside or entry.named or {"labels", "annotations"} & set(fold(entry.folder).split("/")[-2:]):
-            return forced or beside or READERS["yolo" if "/labels" in fold(entry.folder) else "visdrone"]
+        if (
+            folder_reader
+            or entry.named
+            or {"labels", "annotations"} & set(fold(entry.folder).split("/")[-2:])
+        ):
+            return (
+                forced or folder_reader or READERS["yolo" if "/labels" in fold(entry.folder) else "visdrone"]
+            )
         raise UnusedFileError("empty, and not among annotation files")
-    if signs.other and not (beside and beside.one_image and signs.width < 15):
-        raise signs.other
+    if sample.other and not (folder_reader and folder_reader.one_image and sample.width < 15):
+        raise sample.other
     expected = entry.named or entry.suffix == ".txt"
-    if beside and expected and (signs.width > 3 or any(map(str.isdigit, entry.stem))):
-        return forced or beside
-    if not expected and signs.width > 3:
+    if folder_reader and expected and (sample.width > 3 or any(map(str.isdigit, entry.stem))):
+        return forced or folder_reader
+    if not expected and sample.width > 3:
         raise ForeignError("a table whose columns are not known", None)
-    if not (expected and signs.width > 3) and not (entry.named and (signs.width or forced)):
+    if not (expected and sample.width > 3) and not (entry.named and (sample.width or forced)):
         raise UnusedFileError("text without annotation rows")
-    if guess := forced or next((r for r in READERS.values() if r.widths[:1] == (signs.width,)), None):
+    if guess := forced or next((r for r in READERS.values() if r.widths[:1] == (sample.width,)), None):
         return guess
     raise LayoutError(
-        f"{entry.shown}, line {signs.line}: {signs.width} fields fit no known format (YOLO has 5, VisDrone 8 or "
+        f"{entry.shown}, line {sample.line}: {sample.width} fields fit no known format (YOLO has 5, VisDrone 8 or "
         f"10, MOTChallenge 9 or 10; --format mot takes 6 or more); {NAME_THEM}"
     )
 
 
-def _by_name(entry: Entry, forced: Reader | None) -> Reader | None:
+def _reader_for_suffix(entry: Entry, forced: Reader | None) -> Reader | None:
     """The reader that the extension calls for, or None for a text table."""
     if entry.suffix in _REASONS:
         raise UnusedFileError(_REASONS[entry.suffix])
@@ -173,33 +179,35 @@ def _by_name(entry: Entry, forced: Reader | None) -> Reader | None:
 def _readers(entries: Iterable[Entry], context: Context, forced: Reader | None) -> dict[Entry, Reader]:
     report = context.report
     found: dict[Entry, Reader] = {}
-    tables: list[_Signs] = []
+    tables: list[_Sample] = []
     for entry in entries:
         with report.guard(entry.shown):
-            if reader := _by_name(entry, forced):
+            if reader := _reader_for_suffix(entry, forced):
                 found[entry] = reader
             else:
                 tables.append(_sniff(entry, context))
-    if context.columns and not any(signs.by_option for signs in tables):
+    if context.columns and not any(sample.by_option for sample in tables):
         raise ValueError(
             f"--columns fits no text table: none has {len(context.columns)} fields with numbers for the box"
         )
     usual: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for signs in tables:
-        if signs.reader:
-            usual[signs.entry.folder][signs.reader.name] += 1
-    # Beside a format that is not read, other tables are its calibrations and lists, and beside the point.
-    strange = not (found or usual) and any(isinstance(signs.other, ForeignError) for signs in tables)
+    for sample in tables:
+        if sample.reader:
+            usual[sample.entry.folder][sample.reader.name] += 1
+    # Next to an unsupported format, other tables are taken for its calibration files and lists.
+    only_foreign = not (found or usual) and any(isinstance(sample.other, ForeignError) for sample in tables)
     tracking = any("mot" in counts for counts in usual.values())
-    for signs in tables:
-        counts = usual[signs.entry.folder]
-        beside = READERS[max(sorted(counts), key=counts.__getitem__)] if counts else None
-        if tracking and signs.short_mot and not beside:  # trackers often write only six or seven fields
-            signs.reader = signs.reader or mot.READER
-        with report.guard(signs.entry.shown):
-            if strange and not signs.other:
+    for sample in tables:
+        counts = usual[sample.entry.folder]
+        folder_reader = READERS[max(sorted(counts), key=counts.__getitem__)] if counts else None
+        if (
+            tracking and sample.short_mot and not folder_reader
+        ):  # trackers often write only six or seven fields
+            sample.reader = sample.reader or mot.READER
+        with report.guard(sample.entry.shown):
+            if only_foreign and not sample.other:
                 raise UnusedFileError("text without annotation rows")
-            found[signs.entry] = _settle(signs, beside, forced)
+            found[sample.entry] = _reader_for_table(sample, folder_reader, forced)
     return found
 
 
@@ -218,9 +226,9 @@ def detect(entries: Iterable[Entry], context: Context, forced: Reader | None) ->
         del found[entry]
     rank = {name: index for index, name in enumerate(READERS)}
 
-    def turn(entry: Entry) -> tuple[int, int, int, str]:
-        """Among files of many images the largest goes first, so that a whole is read before its parts."""
+    def reading_order(entry: Entry) -> tuple[int, int, int, str]:
+        """Among files of many images the largest goes first, so that a dataset is read before its splits."""
         reader = found[entry]
         return rank[reader.name], standing_by_name(entry), 0 if reader.one_image else -entry.size, entry.path
 
-    return [(entry, found[entry]) for entry in sorted(found, key=turn)]
+    return [(entry, found[entry]) for entry in sorted(found, key=reading_order)]

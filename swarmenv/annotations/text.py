@@ -1,28 +1,20 @@
-"""The one place where bytes become text, lines and fields."""
+"""A file as text, lines, fields and numbers."""
 
-import codecs
 import csv
-import io
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import partial
 
 from swarmenv.annotations import limits
 from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.report import MalformedError
+from swarmenv.files import open_text
 
 UNDECODED = "\ufffd"
 _NUMBERS = (int, float, Decimal)
 _BLOCK = 2**16
 _TOP_LINES = 16
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _PADDING = " \t\r\n\xa0\ufeff\u200b\x1a"
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _POINT_THOUSANDS = re.compile(r"[1-9]\.\d{3}")
@@ -31,41 +23,17 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f](?=\d{3}(?!\d))")
 _SPACE_BETWEEN = re.compile(r"[\d.]\s+[-+.\d]")
 
 
-def _encoding(head: bytes) -> str:
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    if len(head) > 1 and (head[0] == 0) != (head[1] == 0):
-        return "utf-16-le" if head[0] else "utf-16-be"
-    declared = _XML_ENCODING.match(head)
-    # A declaration that reads as ASCII is not in UTF-16 or UTF-32, whatever it says.
-    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8"
-
-
 def read_blocks(entry: Entry, limit: int) -> Iterator[str]:
-    """A file in pieces. Bytes that do not decode become `UNDECODED`, and matter only in a value that is used."""
+    """A file's text in pieces, without byte-order marks and DOS's end-of-file marks."""
     limits.check_size(entry.shown, entry.size, limit)
-    with entry.open() as file:
-        data = file.read(_BLOCK)
-        encoding = _encoding(data[:256])
-        try:
-            b" ".decode(encoding, "replace")  # refuses codecs that are not for text
-            decoder = codecs.getincrementaldecoder(encoding)("replace")
-            text = decoder.decode(data).lstrip("\ufeff\x1a")
-            while data := file.read(_BLOCK):
-                yield text
-                text = decoder.decode(data)
-            text += decoder.decode(b"", final=True)
-        except (LookupError, UnicodeError):
-            raise MalformedError(
-                f"{entry.shown}, line 1: unknown encoding {encoding!r}; save it as UTF-8"
-            ) from None
-    if text := text.rstrip("\ufeff\x1a"):
-        yield text
+    with entry.open() as file, open_text(file) as text:
+        while block := text.read(_BLOCK):
+            if block := block.strip("\ufeff\x1a"):
+                yield block
 
 
 def read_text(entry: Entry, limit: int) -> str:
-    """A whole file, decoded as by `read_blocks`."""
+    """A whole file's text."""
     return "".join(read_blocks(entry, limit))
 
 
@@ -77,29 +45,18 @@ def read_lines(
     The comments near the top, one of which may be a header, are added to `remarks`.
     """
     limits.check_size(entry.shown, entry.size, limit)
-    with entry.open() as file:
-        encoding = _encoding(file.read(4))
-        file.seek(0)
-        text = io.TextIOWrapper(file, encoding, "replace")
-        first, tail = 1, ""
-        while True:
-            block = text.read(_BLOCK)
-            lines = (tail + block).split("\n")
-            if len(lines[0]) > limits.LINE_CHARS:  # the others began in this block, so are shorter
+    with entry.open() as file, open_text(file) as text:
+        for number, line in enumerate(iter(partial(text.readline, limits.LINE_CHARS + 1), ""), 1):
+            if len(line.rstrip("\n")) > limits.LINE_CHARS:
                 raise limits.LimitError(
-                    f"{entry.shown}, line {first}: longer than the limit of {limits.LINE_CHARS:,} characters"
+                    f"{entry.shown}, line {number}: longer than the limit of {limits.LINE_CHARS:,} characters"
                 )
-            tail = lines.pop() if block else ""
-            for number, line in enumerate(lines, first):
-                if not (line := line.rstrip(_PADDING + ",;").lstrip(_PADDING)):
-                    continue
-                if not _REMARK.match(line):
-                    yield number, line
-                elif remarks is not None and number <= _TOP_LINES:
-                    remarks.append((number, line))
-            if not block:
-                return
-            first += len(lines)
+            if not (line := line.rstrip(_PADDING + ",;").lstrip(_PADDING)):
+                continue
+            if not _REMARK.match(line):
+                yield number, line
+            elif remarks is not None and number <= _TOP_LINES:
+                remarks.append((number, line))
 
 
 def find_separator(line: str) -> str:

@@ -1,11 +1,11 @@
 """The `swarmenv` program. Other packages add commands through the `swarmenv.commands` entry points."""
 
+import io
 import sys
 from importlib.metadata import EntryPoint, entry_points
 
 import typer
 
-from swarmenv.cli.encoding import tolerate_any_text
 from swarmenv.extras import MissingExtraError
 
 _BUILT_IN = {
@@ -42,7 +42,9 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main(args: list[str] | None = None) -> None:
     """Run the program. Bad input ends in one line on standard error and exit status 1."""
-    tolerate_any_text()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A pipe on Windows is cp1252, and some logs are ASCII.
+            stream.reconfigure(errors="backslashreplace")
     words = sys.argv[1:] if args is None else args
     try:
         # Click expands wildcards, which Windows' shells leave alone, only if it reads the arguments itself.

@@ -11,8 +11,6 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from swarmenv.cli.encoding import encodable
-
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 SketchOption = Annotated[str, typer.Option(help="default, visdrone, uavswarm, synthetic, or a sketch file.")]
 VariantOption = Annotated[
@@ -39,24 +37,23 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     """Print a table whose first column is a label. No cell is ever cut short."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for index, name in enumerate(header):
-        table.add_column(Text(encodable(name)), justify="right" if index else "left", overflow="fold")
+        table.add_column(Text(name), justify="right" if index else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(encodable(cell)) for cell in row))
+        table.add_row(*(Text(cell) for cell in row))
     console = Console()
     if not console.is_terminal:
         console.width = 200
-    console.print(Text(encodable(title), style="bold"))
+    console.print(Text(title, style="bold"))
     console.print(table)
     if caption:
-        console.print(Text(encodable(caption), style="dim"))
+        console.print(Text(caption, style="dim"))
     console.print()
 
 
 def progress_bar() -> Progress:
     """A progress display with time left, shown only on a terminal."""
     console = Console(stderr=True)
-    console.quiet = (
-        not console.is_terminal
-    )  # Before Rich 14.3, even a disabled display ends with a blank line.
+    # Before Rich 14.3, even a disabled display ends with a blank line.
+    console.quiet = not console.is_terminal
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)

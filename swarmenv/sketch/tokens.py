@@ -153,11 +153,11 @@ def _kinds(boxes: Boxes, shape: Ints) -> tuple[Ints, list[str]]:
     return kinds, [str(rank) for rank in range(len(ranks))]
 
 
-def _pairs(image: Ints, bulk: Ints, kind: Ints, x: Ints, y: Ints) -> Iterator[list[Ints]]:
+def _pairs(image: Ints, size: Ints, kind: Ints, x: Ints, y: Ints) -> Iterator[list[Ints]]:
     """Both kinds and the offset in cells, counted from the least, for all pairs among each image's largest boxes."""
     starts = np.unique(np.searchsorted(image, image[::_CHUNK])).tolist()
     for rows in map(slice, starts, [*starts[1:], None]):
-        table = _distinct(image[rows], -bulk[rows], kind[rows], x[rows], y[rows])
+        table = _distinct(image[rows], -size[rows], kind[rows], x[rows], y[rows])
         place = np.arange(len(table)) - np.searchsorted(table[:, 0], table[:, 0])
         table = table[place < PAIRED_BOXES]
         for lag in range(1, PAIRED_BOXES):

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import TypeAlias
 
 from swarmenv.checks import suggestion
+from swarmenv.files import open_text
 from swarmenv.variants import toml
 from swarmenv.variants.variant import Variant
 
 VariantSource: TypeAlias = Variant | str | os.PathLike[str]
 """A variant, the path of its file, or a bundled one's name."""
 
-_MAX_BYTES = 2**24
+_MAX_CHARS = 2**24
 _BUNDLED = files(__package__) / "bundled"
 
 
@@ -45,9 +46,9 @@ def load_variant(source: VariantSource) -> Variant:
             f"unknown variant {os.fspath(source)!r}{suggestion(source, bundled)}: {cause}; {choices}"
         )
     try:
-        with path.open("rb") as file:
-            if len(data := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
-                raise ValueError(f"it is larger than {_MAX_BYTES >> 20} MiB")
-        return Variant.from_dict(toml.loads(data))
+        with open_text(path.open("rb")) as file:
+            if len(text := file.read(_MAX_CHARS + 1)) > _MAX_CHARS:
+                raise ValueError(f"it is larger than {_MAX_CHARS >> 20} MiB")
+        return Variant.from_dict(toml.loads(text))
     except (ValueError, OSError) as error:
         raise ValueError(f"cannot load variant {os.fspath(source)}: {error}") from None

@@ -1,6 +1,5 @@
 """A variant's file: TOML with a format version."""
 
-import codecs
 import json
 import re
 import textwrap
@@ -16,11 +15,10 @@ FORMAT_VERSION = 1
 _VERSION_KEY = "format_version"
 _WIDTH = 100
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
-_ACCENTED_KEY = re.compile(
-    r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|([\w\u0300-\u036f-]*[^\W\x00-\x7f][\w\u0300-\u036f-]*"""
-    r"""|[\w-]+[\u0300-\u036f][\w\u0300-\u036f-]*)(?=[ \t]*=)"""
+_TOKEN = re.compile(
+    r""""(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?|#.*|(?P<key>[\w\u0300-\u036f-]++)(?P<equals>[ \t]*+=)?"""
 )
-"""A string or a comment, to be passed over; or an unquoted name with an accent, which TOML 1.0 refuses."""
+"""A string, a comment or a word. Each is matched once and whole, which keeps the time linear."""
 
 
 def dumps(fields: Mapping[str, Any]) -> str:
@@ -36,10 +34,9 @@ def dumps(fields: Mapping[str, Any]) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def loads(data: bytes) -> dict[str, Any]:
-    """The unchecked fields of a file, in any of the encodings and line ends that editors save."""
-    text = re.sub(r"\r\n?", "\n", _decoded(data)).replace("\N{NO-BREAK SPACE}", " ")
-    text = _ACCENTED_KEY.sub(lambda found: found[1] or f'"{found[2]}"', text)
+def loads(text: str) -> dict[str, Any]:
+    """The unchecked fields of a file. Unlike TOML 1.0, this takes unquoted names with accents."""
+    text = _TOKEN.sub(_quote_accents, text.lstrip("\ufeff").replace("\N{NO-BREAK SPACE}", " "))
     try:
         fields = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -56,20 +53,14 @@ def loads(data: bytes) -> dict[str, Any]:
     return fields
 
 
-def _decoded(data: bytes) -> str:
-    """Only names can hold other letters than ASCII's, so a wrong guess of Windows' code page changes no number."""
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if wide else ["utf-8-sig", "cp1252"]:
-        try:
-            if "\0" not in (text := data.decode(encoding)):
-                return text
-        except UnicodeDecodeError:
-            continue
-    raise ValueError("it is not text; save it as UTF-8")
+def _quote_accents(token: re.Match[str]) -> str:
+    return (
+        f'"{token["key"]}"{token["equals"]}' if token["equals"] and not token["key"].isascii() else token[0]
+    )
 
 
 def _assignment(key: str, value: Any) -> str:
     key = key if _BARE_KEY.fullmatch(key) else json.dumps(key, ensure_ascii=False)
-    if len(line := f"{key} = {json.dumps(value)}") <= _WIDTH:
+    if len(line := f"{key} = {json.dumps(value)}") <= _WIDTH or not isinstance(value, tuple):
         return line
     return "\n".join([f"{key} = [", *(f"    {json.dumps(item)}," for item in value), "]"])

@@ -155,7 +155,6 @@ def test_size_tables(tmp_path, text):
         ("im0,1360,765\nim0,99,99", "line 2.*another size"),
         ("im0;1,360;765", "line 1.*ambiguous"),
         ("im0;1.000;765", "line 1.*ambiguous"),
-        ("caf\xe9,5,5".encode("cp1252"), "line 1.*UTF-8"),
         ("", "no rows"),
     ],
 )

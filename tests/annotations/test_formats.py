@@ -153,6 +153,13 @@ def test_voc_in_a_declared_code_page_with_parts(tmp_path, report):
     assert report(path)["classes"] == {"无人机": 1}
 
 
+@pytest.mark.parametrize("format", ["voc", "cvat", "dota", "table"])
+def test_accents_in_the_code_page_of_windows(tmp_path, report, format):
+    root = samples.WRITERS[format](tmp_path / "data", SCENE)
+    rewrite(root, lambda text: text.replace("bicycle", "vélo").encode("cp1252"))
+    assert "vélo" in report(root, "--image-size", "1360x765")["classes"]
+
+
 def test_coco_ids_and_numbers_as_text(tmp_path):
     data = samples.coco_data(SCENE)
     for item in data["annotations"]:

@@ -1,6 +1,7 @@
 """What a run depends on, and what an interruption leaves."""
 
 import json
+import os
 import shutil
 from dataclasses import replace
 from itertools import count
@@ -10,7 +11,6 @@ import numpy as np
 import pytest
 
 import swarmenv
-from swarmenv import files
 from swarmenv.sketch import load_sketch
 from swarmenv_baselines import pretrained, seeds
 from swarmenv_baselines.recipes import Recipe
@@ -114,16 +114,15 @@ def test_a_kill_between_any_two_writes_leaves_a_whole_policy(tmp_path, monkeypat
 
     def train_until(writes, folder):
         """Whether training ended before it had replaced that many files."""
-        calls, replace_file = count(), files._replace
+        calls, replace_file = count(), os.replace
 
-        def killing(draft, *rest):
+        def killing(draft, target):
             if next(calls) == writes:
-                shutil.copy(draft, draft.with_name(".left" + files.DRAFT_SUFFIX))  # A kill tidies nothing.
                 raise KeyboardInterrupt
-            replace_file(draft, *rest)
+            replace_file(draft, target)
 
         with monkeypatch.context() as patch:
-            patch.setattr(files, "_replace", killing)
+            patch.setattr(os, "replace", killing)
             try:
                 run(folder, 64).train()
             except KeyboardInterrupt:

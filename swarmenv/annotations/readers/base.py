@@ -69,9 +69,9 @@ class Labels:
         if width < 0 or height < 0:
             raise MalformedError(f"the box has a negative width or height: {width:g} by {height:g}")
         kind = self.classes.setdefault(name, len(self.classes))
-        thread = -1 if track is None else self.tracks.setdefault(track, len(self.tracks))
+        track_number = -1 if track is None else self.tracks.setdefault(track, len(self.tracks))
         self._boxes.extend((left, top, width, height))
-        self._traits.extend((int(image), kind, int(occlusion), thread))
+        self._traits.extend((int(image), kind, int(occlusion), track_number))
 
     def arrays(self, release: bool = False) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
         """The boxes, and the image, class, occlusion and track of each. With `release`, they are forgotten here."""

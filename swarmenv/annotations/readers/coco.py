@@ -43,9 +43,7 @@ class _Contents:
         self.names: dict[str, str] = {}
         self.places: dict[str, int] = {}
         self.videos: list[str] = []
-        self.shared: dict[
-            str | Size | None, Any
-        ] = {}  # one object for each video and size, not for each image
+        self.shared: dict[str | Size | None, Any] = {}  # Images of one video or size share one object.
 
     def category(self, item: dict[str, Any]) -> None:
         key = _identifier(item, "id")
@@ -109,15 +107,14 @@ def _read(entry: Entry, context: Context) -> Labels:
     for key, take in parts.items():
         if key == "annotations" and not contents.places:
             raise MalformedError(f"{entry.shown}: `images` is missing or is not a list of images")
-        stream = json_stream.items(entry, key)
-        for index, item in enumerate(stream):
+        for index, item in enumerate(json_stream.items(entry, key)):
             try:
                 if not isinstance(item, dict):
                     raise MalformedError(f"expected an object, found {_plain(item)!r:.40}")
                 take(item)
             except MalformedError as error:
-                shown = ("row", "malformed") not in context.report.skipped  # only the first one is
-                line = f"line {stream.locate(index)}, " if shown else ""
+                shown = ("row", "malformed") not in context.report.skipped  # Only the first is shown.
+                line = f"line {json_stream.item_line(entry, key, index)}, " if shown else ""
                 context.report.bad("row", f"{entry.shown}, {line}{key}[{index}]: {error}")
     return contents.labels
 

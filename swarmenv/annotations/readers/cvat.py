@@ -157,20 +157,20 @@ class _Contents:
 
 def _read(entry: Entry, context: Context) -> Labels:
     contents = _Contents(entry, context)
-    takers = {"meta": contents.meta, "image": contents.image, "track": contents.track}
-    strangers = False
+    handlers = {"meta": contents.meta, "image": contents.image, "track": contents.track}
+    foreign_tags = False
     for node in children(entry, limits.CVAT_BYTES):
-        strangers |= node.tag not in (*takers, "version")
-        strangers |= node.tag == "image" and any(child.tag not in (*_NO_BOX, "tag") for child in node)
+        foreign_tags |= node.tag not in (*handlers, "version")
+        foreign_tags |= node.tag == "image" and any(child.tag not in (*_NO_BOX, "tag") for child in node)
         try:
-            if node.tag in takers:
-                takers[node.tag](node)
+            if node.tag in handlers:
+                handlers[node.tag](node)
         except MalformedError as error:
             raise MalformedError(f"{entry.shown}, line {node.line}: {error}") from None
     if not contents.labels.classes:
         raise (
             ForeignError("XML without CVAT's shapes")
-            if strangers
+            if foreign_tags
             else UnusedFileError("CVAT XML with no boxes")
         )
     contents.finish()

@@ -23,10 +23,10 @@ def recognises(line: str) -> bool:
         return False
     a, b, c, d = (complex(*map(loose_number, fields[place : place + 2])) for place in (0, 2, 4, 6))
     # The diagonals of a quadrilateral cross; a box followed by flags and a word has no such shape.
-    return _parts(a, c, b, d) and _parts(b, d, a, c) and (max(d.real, d.imag) > 2 or d.real % 1 > 0)
+    return _separates(a, c, b, d) and _separates(b, d, a, c) and (max(d.real, d.imag) > 2 or d.real % 1 > 0)
 
 
-def _parts(start: complex, end: complex, one: complex, other: complex) -> bool:
+def _separates(start: complex, end: complex, one: complex, other: complex) -> bool:
     """Whether the line from `start` to `end` runs between the two other points."""
     turn = (end - start).conjugate()
     return ((one - start) * turn).imag * ((other - start) * turn).imag <= 0

@@ -1,7 +1,10 @@
 """JSON, parsed a block at a time with ijson, so that a file is never held in memory."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -18,10 +21,16 @@ _STEPS = np.array([(byte in b"[{") - (byte in b"]}") for byte in range(256)])
 _NOT_FINITE = re.compile(rb"(?<![\w\"])(NaN|-?Infinity)(?=\s*[,}\]])")  # Python writes these; JSON has none
 _EVENTS = 20_000
 _LONG_WORD = 2**10
+_ERRORS = (ijson.JSONError, UnicodeError, ArithmeticError)
+
+Parser = Callable[[Any], Iterator[Any]]
 
 
 def _blocks(entry: Entry) -> Iterator[bytes]:
-    """The file as UTF-8, cut after commas so that no word or escape is split, with its nesting checked."""
+    """The file as UTF-8, cut after commas so that no word or escape is split.
+
+    The nesting is checked first, because ijson's memory grows with the square of the depth.
+    """
     depth = quoted = 0
     rest = b""
     for text in chain(read_blocks(entry, limits.JSON_BYTES), [""]):
@@ -40,50 +49,46 @@ def _blocks(entry: Entry) -> Iterator[bytes]:
                     f"{entry.shown}: JSON nests past the limit of {limits.NESTING} levels"
                 )
             depth, quoted = depths[-1], in_string[-1]
-        yield _NOT_FINITE.sub(b"null", data) if b"NaN" in data or b"Infinity" in data else data
+        if data:  # An empty block would end the file.
+            yield _NOT_FINITE.sub(b"null", data) if b"NaN" in data or b"Infinity" in data else data
 
 
-class Stream:
-    """One pass over a file. From block number `fine` on it goes line by line, to tell where it is."""
-
-    def __init__(self, entry: Entry, parser: Callable[[Any], Any], fine: int | None = None) -> None:
-        self.entry, self.parser, self.fine = entry, parser, fine
-        self.block, self.line = 0, 1
-
-    def __iter__(self) -> Iterator[Any]:
-        found = ijson.sendable_list()
-        parser = self.parser(found)
-        try:
-            for block, data in enumerate(_blocks(self.entry)):
-                self.block = block
-                fine = self.fine is not None and self.block >= self.fine
-                for piece in data.splitlines(keepends=True) if fine else filter(None, [data]):
-                    parser.send(piece)
-                    yield from found
-                    found.clear()
-                    self.line += piece.count(b"\n")
-            parser.close()
-            yield from found
-        except (ijson.JSONError, UnicodeError, ArithmeticError) as error:
-            if self.fine is None:
-                self.locate(None)
-            cause = str(error).splitlines()[0].partition("error: ")[2].rstrip(". ") or "it cannot be decoded"
-            raise MalformedError(f"{self.entry.shown}, line {self.line}: not valid JSON: {cause}") from None
-
-    def locate(self, index: int | None) -> int:
-        """The line on which the latest item, number `index`, ends. This reads the file again."""
-        again = Stream(self.entry, self.parser, self.block)
-        for number, _ in enumerate(again):
-            if number == index:
-                break
-        return again.line
+def _parse(entry: Entry, parser: Parser) -> Iterator[Any]:
+    try:
+        yield from parser(ijson.from_iter(_blocks(entry)))
+    except _ERRORS as error:
+        cause = str(error).splitlines()[0].partition("error: ")[2].rstrip(". ") or "it cannot be decoded"
+        raise MalformedError(
+            f"{entry.shown}, line {_line(entry, parser, None)}: not valid JSON: {cause}"
+        ) from None
 
 
-def items(entry: Entry, key: str) -> Stream:
+def _line(entry: Entry, parser: Parser, count: int | None) -> int:
+    """The line at which a parser has given `count` results, or fails. This reads the file again, line by line."""
+    number = 1
+
+    def lines() -> Iterator[bytes]:
+        nonlocal number
+        for block in _blocks(entry):
+            for line in block.splitlines(keepends=True):
+                yield line
+                number += line.endswith(b"\n")
+
+    with suppress(*_ERRORS):
+        deque(islice(parser(ijson.from_iter(lines())), count), maxlen=0)
+    return number
+
+
+def items(entry: Entry, key: str) -> Iterator[Any]:
     """The items of the list under a top-level key. Numbers with a point come as `Decimal`."""
-    return Stream(entry, lambda found: ijson.items_coro(found, f"{key}.item"))
+    return _parse(entry, partial(ijson.items, prefix=f"{key}.item"))
+
+
+def item_line(entry: Entry, key: str, index: int) -> int:
+    """The line on which one of the `items` ends."""
+    return _line(entry, partial(ijson.items, prefix=f"{key}.item"), index + 1)
 
 
 def key_paths(entry: Entry) -> set[str]:
     """The dotted paths that occur early in a file, with `item` for a list's members: enough to name its format."""
-    return {path for path, _, _ in islice(Stream(entry, ijson.parse_coro), _EVENTS)}
+    return {path for path, _, _ in islice(_parse(entry, ijson.parse), _EVENTS)}

@@ -60,7 +60,7 @@ def _read_seqinfo(entry: Entry) -> tuple[str, Size | None, int]:
     return values.get("name", ""), size, length
 
 
-def _reading(table: Table, context: Context, uavdt: bool) -> mot_layout.MotLayout:
+def _layout(table: Table, context: Context, uavdt: bool) -> mot_layout.MotLayout:
     """Where the columns are, from the names or else from the numbers."""
     entry = table.entry
     if table.named:
@@ -70,15 +70,15 @@ def _reading(table: Table, context: Context, uavdt: bool) -> mot_layout.MotLayou
         context.report.tell(text, entry.shown)
         return mot_layout.MotLayout(table.width, score=None)
     try:
-        reading = mot_layout.decide(sample_rows(entry, _EVIDENCE_ROWS), table.width)
+        layout = mot_layout.decide(sample_rows(entry, _EVIDENCE_ROWS), table.width)
     except LayoutError as error:
         raise LayoutError(f"{entry.shown}: not MOTChallenge's columns: {error}; {NAME_THEM}") from None
-    text = f"rows of {reading.width} fields were read as {reading}"
-    if reading.doubt:
-        context.report.tell(f"{text}: {reading.doubt}. --columns gives another order", entry.shown, warn=True)
-    elif reading.width != 9:
+    text = f"rows of {layout.width} fields were read as {layout}"
+    if layout.doubt:
+        context.report.tell(f"{text}: {layout.doubt}. --columns gives another order", entry.shown, warn=True)
+    elif layout.width != 9:
         context.report.tell(text, entry.shown)
-    return reading
+    return layout
 
 
 def _read(entry: Entry, context: Context) -> Labels:
@@ -90,19 +90,19 @@ def _read(entry: Entry, context: Context) -> Labels:
     frames: dict[int, int] = {}
     table = Table(entry, context.columns)
     uavdt = entry.stem.endswith("gt_whole") and table.width == 9 and not table.named
-    reading = _reading(table, context, uavdt)
+    layout = _layout(table, context, uavdt)
 
     def take(row: list[float]) -> None:
         if len(row) < 6:
             raise wrong_width(row, "6 or more", (*COLUMNS, "..."))
         frame, track = to_whole(row[0], "frame", 0), to_whole(row[1], "id", -1)
-        score = 1 if reading.score is None else row[reading.score]
+        score = 1 if layout.score is None else row[layout.score]
         # Ground truth flags what to ignore with 0; a detection (id -1) has its confidence there.
         if score == 0 and track >= 0:
             labels.ignored += 1
         else:
             kind = _UAVDT_CLASSES.get(row[8], "object") if uavdt else "object"
-            box = row[reading.start : reading.start + 4]
+            box = row[layout.start : layout.start + 4]
             labels.add(frames.get(frame, len(frames)), box, kind, track=track if track >= 0 else None)
             labels.predicted |= score not in (0, 1)
         frames.setdefault(frame, len(frames))

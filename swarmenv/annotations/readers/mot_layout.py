@@ -46,7 +46,7 @@ def _swapped(table: Floats) -> bool:
 
 
 def decide(rows: Sequence[Sequence[float]], width: int) -> MotLayout:
-    """The reading that rows of this width call for. A LayoutError says why there is none."""
+    """The layout that fits rows of this width. A LayoutError says why there is none."""
     table = np.array([row for row in rows if len(row) == width]).reshape(-1, width)
     if width < 6 or not len(table):
         return MotLayout(max(width, 6), score=None)

@@ -124,7 +124,7 @@ class Table:
         return fields
 
     def each(self, report: Report, take: Callable[[str], None], lines: Iterable[Line] | None = None) -> None:
-        """Pass each line to `take`, which may raise a MalformedError. If all do, the layout is at fault."""
+        """Pass each line to `take`, which may raise a MalformedError. If all fail, the error names the layout."""
         if self._above:
             report.skip("row", "header or title", f"{self.entry.shown}, line {self.header[0]}", self._above)
         faults: list[str] = []
@@ -147,7 +147,10 @@ class Table:
     def read(
         self, report: Report, columns: Sequence[str], take: Callable[[list[float]], None], even: bool = False
     ) -> None:
-        """`read_rows` on this table."""
+        """Pass each row to `take`, which may raise a MalformedError. With `even`, all must be equally long.
+
+        If a header names the columns, the rows come in the order of `columns` whatever their own.
+        """
         if (named := self.named) and len(named.names) >= 8:
             named.complete(columns)
         if named and named.supplies(columns):
@@ -166,20 +169,6 @@ class Table:
             take(row)
 
         self.each(report, parse)
-
-
-def read_rows(
-    entry: Entry,
-    report: Report,
-    columns: Sequence[str],
-    take: Callable[[list[float]], None],
-    even: bool = False,
-) -> None:
-    """Pass each row to `take`, which may raise a MalformedError. With `even`, all are to be equally long.
-
-    If a header names the columns, the rows come in the order of `columns` whatever their own.
-    """
-    Table(entry).read(report, columns, take, even)
 
 
 def sample_rows(entry: Entry, count: int) -> list[list[float]]:

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from itertools import chain
+from types import SimpleNamespace
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser
+from defusedxml.ElementTree import DefusedXMLParser, iterparse
 
 from swarmenv.annotations import limits
 from swarmenv.annotations.entries import Entry
@@ -14,6 +15,7 @@ from swarmenv.annotations.report import MalformedError
 from swarmenv.annotations.text import read_blocks
 
 _PROLOGUE = re.compile(r"<!--.*?-->|<[?!][^>]*>", re.DOTALL)
+_DECLARATION = re.compile(r"^\s*<\?xml[^>]*\?>")  # The parser would refuse one after a blank line.
 
 
 class Node(Element):
@@ -26,36 +28,6 @@ class Node(Element):
         return (self.findtext(path) or "").strip()
 
 
-class _Builder(TreeBuilder):
-    """Bounds the depth, and moves the root's finished children to `done`."""
-
-    def __init__(self, entry: Entry) -> None:
-        super().__init__(element_factory=Node)
-        self.entry = entry
-        self.open: list[Node] = []
-        self.done: list[Node] = []
-        self.parser = DefusedXMLParser(target=self)
-        self.expat = self.parser.parser
-
-    def start(self, tag: Any, attrs: dict[Any, Any], /) -> Element:
-        if len(self.open) >= limits.NESTING:
-            raise limits.LimitError(
-                f"{self.entry.shown}: XML nests past the limit of {limits.NESTING} levels"
-            )
-        node: Any = super().start(tag.rpartition("}")[2].lower(), attrs)
-        node.line = self.expat.CurrentLineNumber
-        self.open.append(node)
-        return node
-
-    def end(self, tag: str, /) -> Element:
-        node = self.open.pop()
-        super().end(node.tag)
-        if len(self.open) == 1:
-            self.open[0].remove(node)
-            self.done.append(node)
-        return node
-
-
 def root_tag(entry: Entry) -> str:
     """The name of the outermost element, or "" if the file's beginning shows none."""
     start = next(read_blocks(entry, limits.CVAT_BYTES), "")
@@ -64,24 +36,39 @@ def root_tag(entry: Entry) -> str:
 
 
 def children(entry: Entry, limit: int) -> Iterator[Node]:
-    """The root's children. An empty file has none."""
-    builder, begun = _Builder(entry), False
+    """The root's children, each dropped from the tree once it is given. An empty file has none."""
+
+    def make_node(tag: str, attributes: dict[str, str]) -> Node:
+        node = Node(tag.rpartition("}")[2].lower(), attributes)
+        node.line = expat.CurrentLineNumber
+        return node
+
+    parser = DefusedXMLParser(target=TreeBuilder(element_factory=make_node))
+    expat = parser.parser
+    blocks = read_blocks(entry, limit)
+    if not (first := next(blocks, "")).strip():
+        return
+    blocks = chain([_DECLARATION.sub(lambda found: " " + "\n" * found[0].count("\n"), first)], blocks)
+    path: list[Node] = []
     try:
-        for text in read_blocks(entry, limit):
-            if not begun and text.lstrip().startswith("<?xml") and "?>" in text:
-                end = text.index("?>") + 2  # decoded already, and only valid as the very first text
-                text = "\n" * text.count("\n", 0, end) + text[end:]
-            begun = begun or not text.isspace()
-            builder.parser.feed(text)
-            yield from builder.done
-            builder.done.clear()
-        if begun:
-            builder.parser.close()
-            yield from builder.done
+        for event, node in iterparse(
+            SimpleNamespace(read=lambda size: next(blocks, "")), ("start", "end"), parser
+        ):
+            if event == "start":
+                path.append(node)
+                if len(path) > limits.NESTING:
+                    raise limits.LimitError(
+                        f"{entry.shown}: XML nests past the limit of {limits.NESTING} levels"
+                    )
+                continue
+            path.pop()
+            if len(path) == 1:
+                path[0].remove(node)
+                yield node
     except DefusedXmlException:
-        line = builder.expat.CurrentLineNumber
+        line = expat.CurrentLineNumber
         raise MalformedError(
-            f"{entry.shown}, line {line}: declares an XML entity; none is ever expanded"
+            f"{entry.shown}, line {line}: declares an XML entity; none is expanded"
         ) from None
     except ParseError as error:
         cause = str(error).partition(": line")[0]

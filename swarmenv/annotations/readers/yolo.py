@@ -13,14 +13,14 @@ from swarmenv.annotations.columns import HIGH, LOW, hull
 from swarmenv.annotations.entries import Entry, fold
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name
 from swarmenv.annotations.readers.table import Table, sample_rows, wrong_width
-from swarmenv.annotations.readers.yolo_layout import PLAIN, Rows, YoloLayout, readings
+from swarmenv.annotations.readers.yolo_layout import PLAIN, Rows, YoloLayout, candidates
 from swarmenv.annotations.report import LayoutError, MalformedError
 from swarmenv.annotations.text import is_confidence, read_text, to_whole
 
 _NAME_LISTS = ("classes.txt", "classes.names", "obj.names")
 _COLUMNS = ("class", "x centre", "y centre", "width", "height")
 _FILES_POOLED, _ROWS_POOLED = 400, 2000
-_ROWS_ENOUGH = 30  # a file with this many speaks for itself
+_ROWS_ENOUGH = 30  # A file with this many rows is judged without the rest of its folder.
 
 
 @dataclass
@@ -58,28 +58,28 @@ def _describe(entry: Entry) -> _Dataset | None:
     return _Dataset({int(key): class_name(name) for key, name in pairs}, "kpt_shape" in settings)
 
 
-def _homes(folder: str, context: Context) -> list[str]:
+def _folders_above(folder: str, context: Context) -> list[str]:
     """Where class names may be: up to the input's top, or to the dataset's root if that is higher."""
     parts = [fold(part) for part in folder.split("/")]
     if parts[-1] == "labels":
         steps = 2 if parts[-2] in ("train", "val", "valid", "test") else 1
     else:
         steps = 2 if parts[-2] == "labels" else 0
-    homes = [folder]
-    while (parent := posixpath.dirname(homes[-1])) != homes[-1]:
-        if len(homes) > steps and parent not in context.tree.folders:
+    folders = [folder]
+    while (parent := posixpath.dirname(folders[-1])) != folders[-1]:
+        if len(folders) > steps and parent not in context.tree.folders:
             break
-        homes.append(parent)
-    return homes
+        folders.append(parent)
+    return folders
 
 
-def _dataset(homes: list[str], context: Context) -> _Dataset:
+def _dataset(folders: list[str], context: Context) -> _Dataset:
     """The nearest description, kept for each folder."""
-    if not homes:
+    if not folders:
         return _Dataset()
-    if (key := ("yolo names", homes[0])) not in context.cache:
-        context.cache[key] = _described_in(homes[0], context)
-    return context.cache[key] or _dataset(homes[1:], context)
+    if (key := ("yolo names", folders[0])) not in context.cache:
+        context.cache[key] = _described_in(folders[0], context)
+    return context.cache[key] or _dataset(folders[1:], context)
 
 
 def _described_in(folder: str, context: Context) -> _Dataset | None:
@@ -96,41 +96,41 @@ def _described_in(folder: str, context: Context) -> _Dataset | None:
     return None
 
 
-def _kind(row: Sequence[float]) -> int:
-    """Rows of one kind share a reading: 5, 6 or 7 for so many fields or more. 0 needs none."""
+def _width_group(row: Sequence[float]) -> int:
+    """Rows of one group share a layout: 5, 6 or 7 (or more) fields. Group 0 is plain YOLO."""
     return 0 if len(row) < 5 or (len(row) == 5 and (row[0] % 1 == 0 or row[4] % 1)) else min(len(row), 7)
 
 
-def _pooled(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> list[YoloLayout]:
-    """The readings that the folder's rows leave open: one image seldom has enough boxes to decide."""
-    if (key := ("yolo readings", entry.folder, kind)) not in context.cache:
+def _folder_layouts(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> list[YoloLayout]:
+    """The layouts that the folder's rows leave open: one image seldom has enough boxes to decide."""
+    if (key := ("yolo layouts", entry.folder, kind)) not in context.cache:
         peers = context.peers.get((entry.folder, "yolo"), [entry])
         rows: list[list[float]] = []
         for peer in peers[:: len(peers) // _FILES_POOLED + 1]:
             with suppress(MalformedError):
-                rows += [row for row in sample_rows(peer, _ROWS_POOLED) if _kind(row) == kind]
-        context.cache[key] = readings(rows, dataset.keypoints) if rows else []
+                rows += [row for row in sample_rows(peer, _ROWS_POOLED) if _width_group(row) == kind]
+        context.cache[key] = candidates(rows, dataset.keypoints) if rows else []
     return context.cache[key]
 
 
-def _find_class(reading: YoloLayout, rows: Rows) -> list[YoloLayout]:
+def _find_class(layout: YoloLayout, rows: Rows) -> list[YoloLayout]:
     """Of two whole numbers before the box, one that repeats in an image is no track id."""
-    if reading.names[:2] != ("class", "-") or any(row[1] % 1 for row in rows):
-        return [reading]
+    if layout.names[:2] != ("class", "-") or any(row[1] % 1 for row in rows):
+        return [layout]
     first, second = (len({row[place] for row in rows}) for place in (0, 1))
     if second in (1, len(rows)):
-        return [reading]
-    swapped = replace(reading, names=("-", "class", *reading.names[2:]))
-    by_frame = replace(reading, names=("frame", "id", *reading.names[2:]))
-    return [swapped] if first == len(rows) else [reading, swapped, by_frame]
+        return [layout]
+    swapped = replace(layout, names=("-", "class", *layout.names[2:]))
+    by_frame = replace(layout, names=("frame", "id", *layout.names[2:]))
+    return [swapped] if first == len(rows) else [layout, swapped, by_frame]
 
 
 def _decide(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> YoloLayout | None:
-    """The reading of a file's rows of one kind, or None if they have none."""
-    rows = [row for row in sample_rows(entry, _ROWS_POOLED) if _kind(row) == kind]
-    found = _pooled(entry, context, kind, dataset)
+    """The layout of a file's rows of one kind, or None if they have none."""
+    rows = [row for row in sample_rows(entry, _ROWS_POOLED) if _width_group(row) == kind]
+    found = _folder_layouts(entry, context, kind, dataset)
     if rows and (len(found) != 1 or len(rows) >= _ROWS_ENOUGH):
-        own = readings(rows, dataset.keypoints)
+        own = candidates(rows, dataset.keypoints)
         found = own if len(own) == 1 or len(found) != 1 else found
     if len(found) == 1 and rows:
         found = _find_class(found[0], rows)
@@ -138,32 +138,32 @@ def _decide(entry: Entry, context: Context, kind: int, dataset: _Dataset) -> Yol
     if not found:
         return None
     if len(found) > 1:
-        options = " or ".join(f"--columns {reading}" for reading in found)
+        options = " or ".join(f"--columns {layout}" for layout in found)
         raise LayoutError(
             f"{entry.shown}: {what} are ambiguous, and the numbers do not decide; give {options}"
         )
-    (reading,) = found
-    text = f"{what} were read as {reading}" + ("" if reading.usual else "; --columns gives another order")
-    context.report.tell(text, entry.shown, warn=not reading.usual or "score" in reading.names)
-    return reading
+    (layout,) = found
+    text = f"{what} were read as {layout}" + ("" if layout.usual else "; --columns gives another order")
+    context.report.tell(text, entry.shown, warn=not layout.usual or "score" in layout.names)
+    return layout
 
 
-def _box(row: list[float], reading: YoloLayout) -> Sequence[float]:
-    outline = reading.form == "outline"
-    values = row[reading.start : len(row) - reading.tail if outline else reading.start + 4]
+def _box(row: list[float], layout: YoloLayout) -> Sequence[float]:
+    outline = layout.form == "outline"
+    values = row[layout.start : len(row) - layout.tail if outline else layout.start + 4]
     if len(values) < 4 or len(values) % 2:
-        raise MalformedError(f"expected {reading} like the other rows, found {len(row)} fields")
+        raise MalformedError(f"expected {layout} like the other rows, found {len(row)} fields")
     if min(values) < LOW or max(values) > HIGH:
         raise MalformedError(f"{max(values, key=abs):g} is not a fraction of the image, as YOLO requires")
     if outline:
         return hull(values)
     a, b, c, d = values
-    return (a, b, c - a, d - b) if reading.form == "corners" else (a - c / 2, b - d / 2, c, d)
+    return (a, b, c - a, d - b) if layout.form == "corners" else (a - c / 2, b - d / 2, c, d)
 
 
 def _read(entry: Entry, context: Context) -> Labels:
     if (key := ("yolo", entry.folder)) not in context.cache:
-        context.cache[key] = _dataset(_homes(entry.folder, context), context)
+        context.cache[key] = _dataset(_folders_above(entry.folder, context), context)
     dataset: _Dataset = context.cache[key]
     labels = Labels(relative=True, images=[Image(entry.name)])
     table = Table(entry, context.columns)
@@ -172,15 +172,15 @@ def _read(entry: Entry, context: Context) -> Labels:
     def take(row: list[float]) -> None:
         if len(row) < 5:
             raise wrong_width(row, "5", _COLUMNS)
-        if (kind := _kind(row)) not in decided:
+        if (kind := _width_group(row)) not in decided:
             decided[kind] = _decide(entry, context, kind, dataset)
-        if not (reading := decided[kind]):
+        if not (layout := decided[kind]):
             raise MalformedError("the row holds no class with a box or outline in fractions of the image")
-        labels.predicted |= "score" in reading.names
-        if (place := reading.names.index("class")) >= len(row):
-            raise wrong_width(row, str(len(reading.names)), reading.names)
+        labels.predicted |= "score" in layout.names
+        if (place := layout.names.index("class")) >= len(row):
+            raise wrong_width(row, str(len(layout.names)), layout.names)
         number = to_whole(row[place], "class", 0)
-        labels.add(0, _box(row, reading), dataset.names.get(number) or f"#{number}")
+        labels.add(0, _box(row, layout), dataset.names.get(number) or f"#{number}")
 
     table.read(context.report, _COLUMNS, take)
     if table.named:

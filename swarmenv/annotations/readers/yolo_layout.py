@@ -17,7 +17,7 @@ from swarmenv.annotations.columns import HIGH, LOW, MORE
 Rows = Sequence[Sequence[float]]
 Floats = NDArray[np.float64]
 _SLACK = 0.01  # of the image's side: a box that sticks out by less is no evidence
-_CLEAR = 0.1  # a rival reading is ruled out if it misfits this share of the rows more than the best
+_CLEAR = 0.1  # a rival layout is ruled out if it misfits this share of the rows more than the best
 _MAJORITY = 0.8
 _BOX_NAMES = {"centre": ("cx", "cy", "width", "height"), "corners": ("left", "top", "right", "bottom")}
 
@@ -26,7 +26,7 @@ _BOX_NAMES = {"centre": ("cx", "cy", "width", "height"), "corners": ("left", "to
 class YoloLayout:
     """A box in the `form` centre, corners or outline begins at `start`. An outline leaves `tail` fields over.
 
-    `names` spell it as `--columns` would. A reading that is not `usual` is warned of.
+    `names` spell it as `--columns` would. A layout that is not `usual` is warned of.
     """
 
     names: tuple[str, ...]
@@ -43,15 +43,15 @@ PLAIN = YoloLayout(("class", *_BOX_NAMES["centre"]))
 _KEYPOINTS = YoloLayout((*PLAIN.names, MORE))
 
 
-def readings(rows: Rows, keypoints: bool = False) -> list[YoloLayout]:
-    """The readings that the rows leave open: one if they decide. All have five fields, or six, or more."""
+def candidates(rows: Rows, keypoints: bool = False) -> list[YoloLayout]:
+    """The layouts that the rows leave open: one if they decide. All have five fields, or six, or more."""
     by_width = defaultdict(list)
     for row in rows:
         by_width[len(row)].append(row)
     tables = sorted((np.array(same) for same in by_width.values()), key=len, reverse=True)
     if tables[0].shape[1] <= 6:
         return _boxes(tables[0])
-    return [_keypoints(tables[0])] if keypoints else _long(tables)
+    return [_keypoints(tables[0])] if keypoints else _wide_rows(tables)
 
 
 def _whole(values: Floats) -> NDArray[np.bool_]:
@@ -69,7 +69,7 @@ def _boxes(table: Floats) -> list[YoloLayout]:
     whole = _whole(table)
     scores = ~whole & (table >= 0).all(axis=0) & (table <= 1).all(axis=0)
 
-    def reading(form: str, start: int) -> YoloLayout | None:
+    def layout(form: str, start: int) -> YoloLayout | None:
         others = [place for place in range(table.shape[1]) if not start <= place < start + 4]
         names = ["-"] * table.shape[1]
         names[start : start + 4] = _BOX_NAMES[form]
@@ -83,10 +83,10 @@ def _boxes(table: Floats) -> list[YoloLayout]:
     for start in range(int(whole[0]), min(4, table.shape[1] - 3)):
         box = table[:, start : start + 4]
         in_range = ((box >= LOW) & (box <= HIGH)).all(axis=1)
-        if in_range.mean() >= 0.5 and (found := reading("centre", start)):
+        if in_range.mean() >= 0.5 and (found := layout("centre", start)):
             misfits[found] = _sticks_out(box).mean()
         ordered = (box[:, 2:] > box[:, :2]).all() and (np.abs(box - 0.5) <= 0.5 + _SLACK).all()
-        if ordered and not whole[start : start + 4].any() and (found := reading("corners", start)):
+        if ordered and not whole[start : start + 4].any() and (found := layout("corners", start)):
             corners.append(found)
     best = min(misfits.values(), default=1.0)
     if corners and best > _CLEAR:  # corners never stick out, so they count only where centres do
@@ -94,7 +94,7 @@ def _boxes(table: Floats) -> list[YoloLayout]:
     return [found for found, share in misfits.items() if share < 2 * best + _CLEAR]
 
 
-def _held(table: Floats, stride: int, tail: int) -> NDArray[np.bool_]:
+def _keypoints_in_box(table: Floats, stride: int, tail: int) -> NDArray[np.bool_]:
     """Whether each row's keypoints lie in its box. Those at 0, 0 are unseen."""
     points = table[:, 5 : table.shape[1] - tail].reshape(len(table), -1, stride)[:, :, :2]
     near = np.abs(points - table[:, None, 1:3]) <= 0.6 * table[:, None, 3:5] + _SLACK
@@ -108,7 +108,7 @@ def _point_layouts(table: Floats) -> list[tuple[int, int]]:
     return [(stride, tail) for stride, tail in pairs if extra > tail and (extra - tail) % stride == 0]
 
 
-def _flagged(table: Floats, stride: int, tail: int) -> bool:
+def _has_visibility(table: Floats, stride: int, tail: int) -> bool:
     """Whether every third number is a keypoint's visibility."""
     flags = table[:, 7 : table.shape[1] - tail : 3]
     return stride == 3 and bool(np.isin(flags, (0, 1, 2)).all()) and (flags.size > 2 or flags.max() == 2)
@@ -116,7 +116,10 @@ def _flagged(table: Floats, stride: int, tail: int) -> bool:
 
 def _keypoints(table: Floats) -> YoloLayout:
     layouts = _point_layouts(table)
-    _, tail = max(layouts, key=lambda layout: (_flagged(table, *layout), _held(table, *layout).mean() > 0.5))
+    _, tail = max(
+        layouts,
+        key=lambda layout: (_has_visibility(table, *layout), _keypoints_in_box(table, *layout).mean() > 0.5),
+    )
     if tail and not _whole(table)[-tail]:
         return YoloLayout((*PLAIN.names, *["-"] * (table.shape[1] - 5 - tail), "score", *["-"] * (tail - 1)))
     return _KEYPOINTS
@@ -143,11 +146,11 @@ def _points(table: Floats, outline: YoloLayout) -> Floats:
     return table[:, outline.start : table.shape[1] - outline.tail]
 
 
-def _long(tables: list[Floats]) -> list[YoloLayout]:
+def _wide_rows(tables: list[Floats]) -> list[YoloLayout]:
     """Rows of seven fields or more: an outline, or a box followed by keypoints or other columns."""
     usual = tables[0]
     width = usual.shape[1]
-    if any(_flagged(usual, *layout) for layout in _point_layouts(usual)):
+    if any(_has_visibility(usual, *layout) for layout in _point_layouts(usual)):
         return [_keypoints(usual)]
     last = np.concatenate([table[:, -1] for table in tables])
     ids = int((last % 1 == 0).all() and (last.max() > 1 or len(last) > 2 or width == 7))
@@ -173,14 +176,16 @@ def _long(tables: list[Floats]) -> list[YoloLayout]:
 
 
 def _votes(table: Floats, outline: YoloLayout) -> NDArray[np.int64]:
-    """How many rows speak for keypoints, for a box with other columns, and for an outline."""
+    """How many rows look like keypoints, like a box with other columns, and like an outline."""
     points = _points(table, outline)
-    sprawl, box = _area(points), table[:, 3] * table[:, 4]
-    held = np.any([_held(table, *layout) for layout in _point_layouts(table) if layout[1] < 2], axis=0)
-    certain = _sticks_out(table[:, 1:5]) | (4 * sprawl < box)
+    area, box = _area(points), table[:, 3] * table[:, 4]
+    held = np.any(
+        [_keypoints_in_box(table, *layout) for layout in _point_layouts(table) if layout[1] < 2], axis=0
+    )
+    certain = _sticks_out(table[:, 1:5]) | (4 * area < box)
     if points.shape[1] == 8:  # a turned box is a parallelogram
         skew = np.abs(points[:, :2] - points[:, 2:4] + points[:, 4:6] - points[:, 6:]).sum(axis=1)
-        certain |= skew < 0.05 * np.sqrt(sprawl)
-    keyed = ~certain & held & (box < sprawl)
-    boxed = ~certain & ~held & (4 * box < sprawl) & (table.shape[1] <= 8 or len(table) > 4)
+        certain |= skew < 0.05 * np.sqrt(area)
+    keyed = ~certain & held & (box < area)
+    boxed = ~certain & ~held & (4 * box < area) & (table.shape[1] <= 8 or len(table) > 4)
     return np.array([keyed.sum(), boxed.sum(), (certain | (~held & ~boxed)).sum()])
