@@ -31,7 +31,7 @@ def open_text(file: IO[bytes]) -> io.TextIOWrapper:
 
 
 @contextmanager
-def atomic_write(path: str | os.PathLike[str], rescue: bool = True) -> Iterator[BinaryIO]:
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a binary file that replaces `path` only if the block ends without an error."""
     target = Path(path)
     if target.is_dir():
