@@ -51,7 +51,7 @@ class Backend:
 
     def kernels(self, rules: type[KernelsT]) -> KernelsT:
         """A game's operations on this backend. `rules` is the class `Kernels` of that game's module `rules`."""
-        return (rules if self.kind == "rules" else _faster(rules, self.kind))(self)
+        return (rules if self.kind == "rules" else _faster(rules.__module__, self.kind))(self)
 
     def floats(self, values: Any) -> Array:
         """`values` as this backend's real numbers."""
@@ -177,5 +177,5 @@ class Kernels:
 
 
 @cache
-def _faster(rules: type, kind: str) -> Any:
-    return import_module(f"{rules.__module__.rpartition('.')[0]}.{kind}").Kernels
+def _faster(rules: str, kind: str) -> Any:
+    return import_module(f"{rules.rpartition('.')[0]}.{kind}").Kernels
