@@ -19,9 +19,10 @@ def open_text(file: IO[bytes]) -> io.TextIOWrapper:
     """A seekable file as text, in the encoding of its first MiB. Later bytes that do not fit it become U+FFFD."""
     from charset_normalizer import from_bytes, utils
 
-    sample = bytearray(file.read(_SAMPLE_BYTES))
-    while not sample[-1:].isascii() and (more := file.read(4)):  # Do not end inside a character.
-        sample += more
+    pieces = [file.read(_SAMPLE_BYTES)]
+    while not pieces[-1][-1:].isascii():  # Do not end inside a character.
+        pieces.append(file.read(4))
+    sample = b"".join(pieces)
     file.seek(0)
     encodings = [*_ENCODINGS, utils.any_specified_encoding(sample) or "utf_8"]
     matches = from_bytes(sample, threshold=inf, cp_isolation=encodings)
