@@ -36,7 +36,7 @@ def make_backend(
         device = resolve_device(device)
         if device.type == "mps" and dtype == "float64":
             raise ValueError("device mps has no float64; use dtype float32")
-        if kernels and (fused == "triton" or device.type == "cuda") and usable(device, "games", fused):
+        if kernels and (fused == "triton" or device.type == "cuda") and usable(device, fused):
             from swarmenv.backends.gpu.backend import TritonBackend
 
             return TritonBackend(device, fused)

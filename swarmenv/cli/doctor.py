@@ -5,8 +5,10 @@ import platform
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ import typer
 
 from swarmenv import solvers
 from swarmenv.arrays import Array, to_numpy
-from swarmenv.backends import Backend, comparison, make_backend
+from swarmenv.backends import Backend, Fused, comparison, make_backend
 from swarmenv.backends.comparison import Case
 from swarmenv.backends.gpu import availability
 from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table
@@ -36,16 +38,10 @@ def doctor(device: DeviceOption = "auto", as_json: JsonFlag = False) -> None:
     versions, paths = _versions(), _paths()
     backend = make_backend(place)
     path = _path_name(backend)
-    kernels = [] if path == "Triton" else _checked(path, _cases(backend))
-    if installed("batch") and availability.unavailable(place) is None:
-        self_check, rows = (
-            import_module("swarmenv.backends.gpu.self_check"),
-            _ROWS if place.type == "cuda" else 5,
-        )
-        name = "Triton" if place.type == "cuda" else "Triton, interpreted"
-        kernels += _checked(
-            name, self_check.cases(place, "games", rows) | self_check.cases(place, "solvers", rows)
-        )
+    kernels = [] if path == "Triton" else _checked(path, _cases(backend, 37))
+    if installed("batch") and availability.obstacle(place) is None:
+        name, rows = ("Triton", _ROWS) if place.type == "cuda" else ("Triton, interpreted", 5)
+        kernels += _checked(name, _cases(make_backend(place, fused="triton"), rows))
     timing = _timing(backend, 2**12 if str(place) == "cpu" else 2**18)
 
     if as_json:
@@ -130,11 +126,11 @@ def _cuda_path(index: int) -> tuple[str, str, str]:
     except RuntimeError as error:
         return f"cuda:{index}", "none", str(error)
     name = import_module("torch").cuda.get_device_name(index)
-    reason = availability.obstacle(device, "games") or availability.obstacle(device, "solvers")
+    reason = availability.obstacle(device)
     return (
         f"{device} ({name})",
         "torch rules" if reason else "Triton",
-        reason or "its kernels build and agree",
+        reason or "the default for float32",
     )
 
 
@@ -143,18 +139,20 @@ def _path_name(backend: Backend) -> str:
     return {"cpu": "Numba", "gpu": "Triton"}.get(backend.kind, rules)
 
 
-def _cases(backend: Backend) -> dict[str, Case]:
-    """A backend that is not Triton's, beside the rules in float64."""
-    U = np.random.default_rng(0).random((37, 4, 4))
-    return comparison.all_cases(backend, Backend(), rows=37) | {
-        "exact": Case(
-            lambda: solvers.exact(backend.floats(U))[2:], lambda: solvers.exact(U, fused=False)[2:]
-        ),
-        "multiplicative_weights": Case(
-            lambda: solvers.multiplicative_weights(backend.floats(U), 64),
-            lambda: solvers.multiplicative_weights(U, 64, fused=False),
-        ),
+def _cases(backend: Backend, rows: int) -> dict[str, Case]:
+    """A backend's operations and the solvers that go with it, beside the rules in float64."""
+    solved: dict[str, Callable[[Array, Fused], Any]] = {
+        "exact": lambda U, fused: solvers.exact(U, fused=fused)[2:],
+        "multiplicative_weights": lambda U, fused: solvers.multiplicative_weights(U, 16, fused=fused),
+        "quantal_response": lambda U, fused: solvers.quantal_response(U, 5.0, fused=fused),
     }
+    found = comparison.all_cases(backend, Backend(), rows=rows)
+    for (name, solve), side in product(solved.items(), (4, 8)):
+        U = np.random.default_rng(0).random((rows, side, side))
+        found[f"{name}, {side}x{side}"] = Case(
+            partial(solve, backend.floats(U), backend.fused), partial(solve, U, False)
+        )
+    return found
 
 
 def _checked(path: str, cases: dict[str, Case]) -> list[Row]:

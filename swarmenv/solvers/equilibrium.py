@@ -105,7 +105,7 @@ def in_triton(U: Array, fused: Fused, solver: str, *arguments: Any) -> Solution 
         if insist:
             raise ValueError(f'fused="triton" solves games up to the size of 64x64, not {m}x{n}')
         return None
-    if availability.needs_rules([U]) or not availability.usable(U.device, "solvers", fused):
+    if availability.needs_rules([U]) or not availability.usable(U.device, fused):
         return None
     kernel = getattr(import_module("swarmenv.backends.gpu.matrices"), solver)
     parts = availability.attempt(U.device, fused, lambda: kernel(U.reshape(-1, m, n), *arguments))

@@ -42,7 +42,7 @@ def test_an_old_driver_is_named_with_its_remedies(old_driver):
 @pytest.mark.parametrize(("device", "status"), [("auto", 0), ("cuda", 1)])
 def test_the_doctor_reports_on_an_old_driver(old_driver, cli, monkeypatch, device, status):
     monkeypatch.setattr("swarmenv.cli.doctor._timing", lambda *_: [])
-    monkeypatch.setattr("swarmenv.cli.doctor._cases", lambda _: {})
+    monkeypatch.setattr("swarmenv.cli.doctor._cases", lambda *_: {})
     found, out, _ = cli("doctor", "--json", "--device", device)
     assert found == status
     assert "driver to 580" in next(row["why"] for row in json.loads(out)["paths"] if row["device"] == "cuda")

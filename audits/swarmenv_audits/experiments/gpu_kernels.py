@@ -4,9 +4,10 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from swarmenv.backends.gpu.fields import brightest, cell_xy, least_energy, light, pixels
+from swarmenv.backends.gpu.fields import brightest, least_energy, light, pixels
 from swarmenv.backends.gpu.runtime import block_rows, empty, launch, operand, store_columns
 from swarmenv.backends.gpu.tracing import traced
+from swarmenv.formation.gpu.peaks import cell_xy
 from swarmenv.games import raster
 
 _score = traced(raster.score, (), (), ())

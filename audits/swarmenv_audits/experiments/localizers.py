@@ -108,9 +108,9 @@ class Localizers:
     def _peaks(self, terms: hotspot.Sources, weights: Array) -> Array:
         backend: Any = self.game.backend
         if backend.kind == "gpu":
-            from swarmenv.backends.gpu.fields import peaks
+            from swarmenv.formation.gpu.peaks import peaks
 
-            inputs = terms.xy, weights, backend.scales(terms), hotspot.GRID, self.bases
+            inputs = terms.xy, weights, backend.constant(terms.scale), hotspot.GRID, self.bases
             if (found := backend.attempt(lambda: peaks(*inputs), inputs)) is not None:
                 return found.xy
         if not isinstance(backend, FusedBackend):

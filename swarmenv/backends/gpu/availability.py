@@ -1,11 +1,11 @@
-"""Whether a device gets the kernels: Triton must be there, build them, and agree with the rules."""
+"""Whether a device gets the kernels: Triton must be there, and nothing may have failed on that device yet."""
 
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from swarmenv.backends.base import Fused
 
@@ -17,7 +17,6 @@ T = TypeVar("T")
 MAX_ENTRIES = 64 * 64
 """Of a matrix that the solvers' kernels take, with each side rounded up to a power of two."""
 
-_compared: set[tuple[str, str]] = set()
 _refused: dict[str, str] = {}
 """The devices that have fallen back to the rules, and why."""
 _warned: set[str] = set()
@@ -53,40 +52,25 @@ def assumed(device: "torch.device") -> Iterator[None]:
 def unavailable(device: "torch.device") -> str | None:
     """Why Triton cannot even be tried on a device."""
     try:
-        import_module("triton")
-        runtime = import_module("swarmenv.backends.gpu.runtime")
+        interpreted = import_module("triton").knobs.runtime.interpret
     except Exception as error:  # A broken installation fails in many ways.
         return f"Triton is missing or cannot be imported ({type(error).__name__}: {error})"
-    if device.type != "cuda" and not (device.type == "cpu" and runtime.INTERPRETED):
+    if device.type != "cuda" and not (device.type == "cpu" and interpreted):
         return "Triton needs a CUDA device or, on the CPU, TRITON_INTERPRET=1 set before it is imported"
     return None
 
 
-def obstacle(device: "torch.device", group: Literal["games", "solvers"]) -> str | None:
-    """Why a group of kernels cannot run on a device. The first call compares them with the rules."""
-    name = _name(device)
-    if (reason := _refused.get(name) or unavailable(device)) or (name, group) in _compared:
-        return reason
-    try:
-        if wrong := import_module("swarmenv.backends.gpu.self_check").disagreement(device, group):
-            raise KernelError(wrong)
-    except Exception as error:
-        if "out of memory" in str(error):
-            raise
-        _refused[name] = str(error) if isinstance(error, KernelError) else f"{type(error).__name__}: {error}"
-        return _refused[name]
-    _compared.add((name, group))
-    return None
+def obstacle(device: "torch.device") -> str | None:
+    """Why a device does not run the kernels, if it does not."""
+    return _refused.get(_name(device)) or unavailable(device)
 
 
-def usable(device: "torch.device", group: Literal["games", "solvers"], fused: Fused) -> bool:
-    """Whether to use a group of kernels. If not, "triton" raises, and otherwise the first refusal warns."""
-    reason = None if device.type in _assumed else obstacle(device, group)
-    if reason is not None and fused == "triton":
-        raise KernelError(f'fused="triton" cannot have its kernels on {device}: {reason}')
-    if reason is not None:
-        _warn(device, reason)
-    return reason is None
+def usable(device: "torch.device", fused: Fused) -> bool:
+    """Whether to use the kernels. If not, "triton" raises, and otherwise the first refusal warns."""
+    if device.type in _assumed or (reason := obstacle(device)) is None:
+        return True
+    decline(device, fused, reason)
+    return False
 
 
 def attempt(device: "torch.device", fused: Fused, kernels: Callable[[], T]) -> T | None:
@@ -103,9 +87,8 @@ def attempt(device: "torch.device", fused: Fused, kernels: Callable[[], T]) -> T
         return None
 
 
-def outdated(device: "torch.device", fused: Fused, name: str) -> None:
-    """Say that the kernels do not follow a change to `name` in the rules: "triton" raises, and otherwise it warns."""
-    reason = f"{name} was changed, and the kernels cannot follow that; a variant keeps them"
+def decline(device: "torch.device", fused: Fused, reason: str) -> None:
+    """Say why the rules run in place of the kernels: with a warning or, if `fused` is "triton", with an error."""
     if fused == "triton":
         raise KernelError(f'fused="triton" cannot have its kernels on {device}: {reason}')
     _warn(device, reason)

@@ -1,13 +1,12 @@
-"""The raster and the hotspot. A field is summed in registers, a tile at a time, and written at most once."""
+"""The raster. It is summed in registers, a tile at a time, and written once."""
 
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
-from swarmenv.backends.gpu.payoffs import distance, unit_interval
+from swarmenv.arrays import clip01
 from swarmenv.backends.gpu.runtime import (
-    THREADS,
     all_registers,
     block_rows,
     empty,
@@ -15,17 +14,16 @@ from swarmenv.backends.gpu.runtime import (
     load_columns,
     operand,
     power_of_two,
-    store_columns,
 )
 from swarmenv.backends.gpu.tracing import traced
-from swarmenv.games import hotspot, raster
+from swarmenv.games import raster
 
 _POINTS = tl.constexpr(16)
 """Of a channel, drawn at a time. It is also the least side of `tl.dot`'s operands."""
 
 _energy = traced(raster.energy, (), ())
 quantize = traced(raster.quantize, ())
-_term = traced(hotspot.term, (), (), ())
+unit_interval = traced(clip01, ())
 
 
 def tiling(side: int) -> tuple[int, dict[str, int]]:
@@ -44,23 +42,9 @@ def planes(points: Tensor, bounds: Tensor, side: int, width: float) -> Tensor:
 def image(
     points: Tensor, bounds: Tensor, side: int, width: float, extra: Tensor | None, heights: Tensor | None
 ) -> Tensor:
-    """The same as bytes (B, side, side, channels), then `extra`. With `heights` (B, n), `matchup_view.channel`."""
+    """The same as bytes (B, side, side, channels), then `extra`. `heights` (B, n) replace the scaling to a maximum."""
     out = empty(points, points.shape[0], side, side, bounds.shape[0] - (extra is None), dtype=torch.uint8)
     _draw(points, bounds, heights, extra, width, out)
-    return out
-
-
-def peaks(
-    xy: Tensor, weights: Tensor, scales: Tensor, side: int, bases: Tensor | None = None
-) -> hotspot.Hotspot:
-    """The maximisers (B, F, 2) of F fields that weigh (B, F, K) the same terms, over `bases` (F, side, side)."""
-    (count, fields, _), terms = weights.shape, len(scales)
-    inputs = *operand(xy, count, terms, 2), *operand(weights, count, fields, terms), scales
-    bases = None if bases is None else bases.expand(fields, side, side).contiguous()
-    out = hotspot.Hotspot(empty(xy, count, fields, 2), empty(xy, count, fields))
-    launch(
-        _peaks, count, 1, *inputs, bases, fields, terms, side, *out, F=power_of_two(fields), CELLS=4 * THREADS
-    )
     return out
 
 
@@ -188,42 +172,3 @@ def _raster(
         values = unit_interval(values)
         place = out + (down * side + right) * pixel_step
         tl.store(place, quantize(values) if out.dtype.element_ty == tl.uint8 else values, live & inside)
-
-
-@triton.jit
-def cell_xy(cell, side):
-    """The point of the unit square that a cell of the grid stands for."""
-    return (cell % side) / (side - 1.0), (cell // side) / (side - 1.0)
-
-
-@triton.jit(do_not_specialize=["rows", "fields", "terms", "side"])
-def _peaks(
-    rows, xy, xy_step, weights, weights_step, scales, bases, fields, terms, side, out, scores,
-    BLOCK: tl.constexpr, F: tl.constexpr, CELLS: tl.constexpr,
-):  # fmt: skip
-    row, live = block_rows(tl.program_id(0), rows, BLOCK)
-    field = tl.arange(0, F)[None, :]
-    wanted = live[:, None] & (field < fields)
-    xy += row[:, None, None] * xy_step
-    weights += (row[:, None] * weights_step + field * terms)[:, :, None]
-    best, where = (
-        tl.full((BLOCK, F, CELLS), -float("inf"), tl.float32),
-        tl.full((BLOCK, F, CELLS), 0, tl.int32),
-    )
-    for start in range(0, side * side, CELLS):
-        cell = tl.arange(0, CELLS)[None, None, :] + start
-        point, inside = cell_xy(cell, side), cell < side * side
-        total = tl.full((BLOCK, F, CELLS), 0.0, tl.float32)
-        for k in range(terms):
-            apart = distance(load_columns(xy + 2 * k, live[:, None, None], 2), point)
-            total += _term(tl.load(weights + k, wanted[:, :, None], 0.0), apart, tl.load(scales + k))
-        if bases is not None:
-            total += tl.load(
-                bases + field[:, :, None] * side * side + cell, inside & (field < fields)[:, :, None], 0.0
-            )
-        higher = inside & (total > best)
-        best, where = tl.where(higher, total, best), tl.where(higher, cell, where)
-    score = tl.max(best, 2)
-    first = tl.min(tl.where(best == score[:, :, None], where, side * side), 2)
-    store_columns(out + (row[:, None] * fields + field) * 2, cell_xy(first, side), wanted, 2)
-    tl.store(scores + row[:, None] * fields + field, score, wanted)

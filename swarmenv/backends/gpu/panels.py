@@ -1,20 +1,14 @@
-"""Kernels for what an observation shows beside the swarms: the stakes to come, the stocks, and their channel."""
+"""Kernels that put an observation together: a shifted table, and one more channel of an image."""
 
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
-from swarmenv.backends.gpu.fields import quantize
 from swarmenv.backends.gpu.runtime import THREADS, block_rows, empty, launch, operand
-from swarmenv.backends.gpu.tracing import traced
-from swarmenv.games import endurance_view
 
 _BYTES = 16 * THREADS
 """Of an image, for one program."""
-
-_shade = traced(endurance_view.shade, ())
-_bar = traced(endurance_view.bar, (), (), ())
 
 
 def shifted(table: Tensor, first: Tensor, end: Tensor) -> Tensor:
@@ -23,17 +17,6 @@ def shifted(table: Tensor, first: Tensor, end: Tensor) -> Tensor:
     inputs = *operand(table, count, width), *operand(first, count), *operand(end, count)
     out = empty(table, count, width)
     launch(_shifted, count * width, 4 * THREADS, *inputs, out, WIDTH=width)
-    return out
-
-
-def levels(schedule: Tensor, round: Tensor, rounds: Tensor, stocks: Tensor, side: int) -> Tensor:
-    """`Backend.endurance_levels`."""
-    count, width = schedule.shape
-    inputs = *operand(schedule, count, width), *operand(round, count), *operand(rounds, count)
-    out = empty(schedule, count, width + 2 * side, dtype=torch.uint8)
-    launch(
-        _levels, out.numel(), 4 * THREADS, *inputs, *operand(stocks, count, 2), out, WIDTH=width, SIDE=side
-    )
     return out
 
 
@@ -63,7 +46,7 @@ def with_channel(image: Tensor, levels: Tensor, layout: Tensor) -> Tensor:
 
 
 @triton.jit
-def _later(table, first, end, k, live, WIDTH: tl.constexpr):
+def later(table, first, end, k, live, WIDTH: tl.constexpr):
     """Entry k of each row's `shifted` table."""
     place = tl.load(first, live, 0) + k
     return tl.load(
@@ -77,22 +60,8 @@ def _shifted(
 ):
     item, live = block_rows(tl.program_id(0), rows, BLOCK)
     row, k = item // WIDTH, item % WIDTH
-    value = _later(table + row * table_step, first + row * first_step, end + row * end_step, k, live, WIDTH)
+    value = later(table + row * table_step, first + row * first_step, end + row * end_step, k, live, WIDTH)
     tl.store(out + item, value, live)
-
-
-@triton.jit(do_not_specialize=["rows"])
-def _levels(
-    rows, table, table_step, first, first_step, end, end_step, stocks, stocks_step, out,
-    BLOCK: tl.constexpr, WIDTH: tl.constexpr, SIDE: tl.constexpr,
-):  # fmt: skip
-    item, live = block_rows(tl.program_id(0), rows, BLOCK)
-    row, k = item // (WIDTH + 2 * SIDE), item % (WIDTH + 2 * SIDE)
-    stake = _later(table + row * table_step, first + row * first_step, end + row * end_step, k, live, WIDTH)
-    along = tl.maximum(k - WIDTH, 0)
-    stock = tl.load(stocks + row * stocks_step + along // SIDE, live, 0).to(tl.float32)
-    bar = _bar(stock, (along % SIDE).to(tl.float32), 1.0 * SIDE)
-    tl.store(out + item, quantize(tl.where(k < WIDTH, _shade(stake), bar)), live)
 
 
 @triton.jit(do_not_specialize=["rows", "known", "parts"])

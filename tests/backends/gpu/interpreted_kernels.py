@@ -11,15 +11,20 @@ from swarmenv.arrays import pick
 from swarmenv.backends import comparison
 from swarmenv.backends.base import Backend
 from swarmenv.backends.device import TorchBackend
-from swarmenv.backends.gpu import draws, fields, matrices, panels, payoffs, runtime, self_check, trajectories
+from swarmenv.backends.gpu import draws, fields, matrices, panels, runtime
 from swarmenv.backends.gpu.backend import TritonBackend
+from swarmenv.endurance import rules as endurance
+from swarmenv.formation import rules as formation
+from swarmenv.formation.gpu import payoffs, peaks, placing
 from swarmenv.games import hotspot, raster
+from swarmenv.markov import gpu as trajectories
+from swarmenv.markov import rules as markov
 from swarmenv.sketch.probes import ProbeTables
 from swarmenv_audits.experiments import gpu_kernels
 
 CPU = torch.device("cpu")
 OURS, PLAIN = TritonBackend(CPU, "triton"), Backend()
-FIELDS = ("peak", "planes", "image", "lit_image", "endurance_levels", "with_channel")
+FORMATION, MARKOV, ENDURANCE = formation.Kernels, markov.Kernels, endurance.Kernels
 
 
 class Watch:
@@ -67,33 +72,33 @@ def watched(monkeypatch):
         yield
 
 
-def agree(cases, names):
+def agree(kernels, names, **sizes):
+    cases = comparison.cases(OURS, PLAIN, kernels, **sizes)
     found = {name: cases[name].run() for name in names}
     assert not {name: one for name, one in found.items() if not one.agrees}
 
 
 @pytest.mark.parametrize(("rows", "n_d", "n_a"), [(1, 1, 1), (16, 8, 8), (3, 6, 5), (1, 32, 33), (1, 67, 2)])
 def test_the_formation_kernels(rows, n_d, n_a):
-    cases = comparison.cases(OURS, PLAIN, rows, n_d, n_a)
-    agree(cases, ["swarm", "swarm_mean", "place", "place, turned", "outcome"])
-    agree(cases, ["payoff_matrix", "endurance_matrix"] if rows < 16 else ["payoff_matrix"])
+    sizes = {"rows": rows, "n_d": n_d, "n_a": n_a}
+    agree(None, ["swarm", "swarm_mean"], **sizes)
+    agree(FORMATION, ["place", "place, turned", "outcome", "payoff_matrix"], **sizes)
+    if rows < 16:
+        agree(ENDURANCE, ["payoff_matrix"], **sizes)
 
 
 @pytest.mark.parametrize("moves", [(1, 1), (1, 16), (16, 3)])
 def test_any_numbers_of_moves(moves):
-    cases = comparison.cases(OURS, PLAIN, 2, 3, 2, 16, moves)
-    agree(
-        cases,
-        ["place", "place, turned", "endurance_matrix, other efforts", "markov_step_observed", "rollout"],
-    )
+    sizes = {"rows": 2, "n_d": 3, "n_a": 2, "moves": moves}
+    agree(FORMATION, ["place", "place, turned"], **sizes)
+    agree(ENDURANCE, ["payoff_matrix, other efforts"], **sizes)
+    agree(MARKOV, ["step_observed", "rollout"], **sizes)
 
 
 @pytest.mark.parametrize(("rows", "moves"), [(1, (1, 16)), (75, (5, 3))])
 def test_endurances_rounds(rows, moves):
-    agree(
-        comparison.cases(OURS, PLAIN, rows, 1, 1, 16, moves),
-        ["endurance_step", "shifted", "endurance_levels"],
-    )
+    agree(None, ["shifted"], rows=rows)
+    agree(ENDURANCE, ["step", "levels"], rows=rows, side=16, moves=moves)
 
 
 def test_34_channels_and_more_points_than_one_product_takes():
@@ -101,7 +106,9 @@ def test_34_channels_and_more_points_than_one_product_takes():
     groups = [rng.random((1, n, 2)) for n in (16, 17, 35, *[1] * 30)]
     extra, heights = rng.integers(256, size=(1, 9, 9), dtype=np.uint8), [0.1 * xy[..., 0] for xy in groups]
     close(OURS.image(groups, 9, 1.0, torch.tensor(extra)), PLAIN.image(groups, 9, 1.0, extra))
-    close(OURS.lit_image(groups[:3], heights[:3], 9, 1.0), PLAIN.lit_image(groups[:3], heights[:3], 9, 1.0))
+    close(
+        *(backend.kernels(FORMATION).lit_image(groups[:3], heights[:3], 9, 1.0) for backend in (OURS, PLAIN))
+    )
 
 
 def test_traced_code_looks_up_its_arguments():
@@ -118,13 +125,17 @@ def test_traced_code_looks_up_its_arguments():
 
 @pytest.mark.parametrize("rows", [1, 128, 261, 512])
 def test_the_kernels_with_a_thread_for_each_row(rows):
-    names = ["key", "words", "uniform", "swarm_mean", "markov_step_observed", "rollout", "endurance_step"]
-    agree(comparison.cases(OURS, PLAIN, rows, 2, 1, 16), names)
+    agree(None, ["key", "words", "uniform", "swarm_mean"], rows=rows, n_d=2)
+    agree(MARKOV, ["step_observed", "rollout"], rows=rows)
+    agree(ENDURANCE, ["step"], rows=rows)
 
 
 @pytest.mark.parametrize(("rows", "side"), [(4, 16), (5, 16), (1, 21), (1, 64), (1, 70)])
 def test_the_field_kernels(rows, side):
-    agree(comparison.cases(OURS, PLAIN, rows, 2, 1, side), FIELDS)
+    sizes = {"rows": rows, "n_d": 2, "n_a": 1, "side": side}
+    agree(None, ["planes", "image", "with_channel"], **sizes)
+    agree(FORMATION, ["peak", "lit_image"], **sizes)
+    agree(ENDURANCE, ["levels"], **sizes)
 
 
 @pytest.mark.parametrize(("side", "bandwidth"), [(17, 0.01), (17, 0.05), (20, 0), (33, 100)])
@@ -140,14 +151,14 @@ def test_narrow_and_wide_rasters(side, bandwidth):
 
 def test_the_first_of_equal_peaks_wins():
     flat = hotspot.Sources(torch.rand(1, 1, 2), torch.zeros(1, 1), (0.2,))
-    assert OURS.peak(flat, 40).xy.tolist() == [[0, 0]]
+    assert OURS.kernels(FORMATION).peak(flat, 40).xy.tolist() == [[0, 0]]
 
 
 def test_several_peaks_over_their_bases():
     xy, weights, bases = torch.rand(2, 3, 2), torch.randn(2, 3, 3), torch.rand(3, 23, 23)
     scales = 0.1, 0.2, 0.3
     field = hotspot.field(hotspot.Sources(torch.stack([xy] * 3, 1), weights, scales), 23)
-    close(fields.peaks(xy, weights, torch.tensor(scales), 23, bases), hotspot.peak(field + bases), 1e-5)
+    close(peaks.peaks(xy, weights, torch.tensor(scales), 23, bases), hotspot.peak(field + bases), 1e-5)
 
 
 @pytest.mark.parametrize("side", [32, 40])
@@ -220,12 +231,12 @@ def test_a_nan_is_never_hidden():
     assert all(x.isnan().all() for x in matrices.exact(U, 1e-9)[2:])
     step = torch.rand(3, 11), torch.zeros(3), torch.rand(1, 6, 6), torch.rand(1, 6, 5)
     moves = torch.tensor([-1, 6, 5]), torch.tensor([0, 0, 10**12])
-    assert OURS.markov_step(*step, *moves)[1].isnan().tolist() == [False, True, True]
+    assert OURS.kernels(MARKOV).step(*step, *moves)[1].isnan().tolist() == [False, True, True]
 
 
 def test_inputs_of_the_wrong_size_are_refused():
     with pytest.raises(ValueError, match="shape"):
-        OURS.outcome(
+        OURS.kernels(FORMATION).outcome(
             torch.rand(3, 2, 5),
             torch.rand(3, 2, 5),
             torch.rand(2, 2, 2),
@@ -234,14 +245,9 @@ def test_inputs_of_the_wrong_size_are_refused():
         )
 
 
-def test_the_first_use_comparison_catches_a_wrong_kernel(monkeypatch):
-    monkeypatch.setattr(matrices, "exact", lambda U, _: matrices.multiplicative_weights(U, 2, 0.1))
-    assert "exact disagrees" in self_check.disagreement(CPU, "solvers")
-
-
 def huge_calls():
     """Calls whose last rows lie beyond 2**31 elements, on tensors without memory."""
-    B = 2**31 + 3
+    B, on_meta = 2**31 + 3, TritonBackend(torch.device("meta"))
 
     def real(*shape, dtype=torch.float32):
         return torch.empty(shape, dtype=dtype, device="meta")
@@ -255,21 +261,21 @@ def huge_calls():
         ProbeTables(real(2**20, dtype=torch.uint8), real(100), real(4096), None),
     )
     placed = real(few, 2, 5), real(few, 2, 5), real(few, 4, 2, 2), real(few, 4, 2, 2), real(few, 2)
-    yield lambda: TritonBackend(torch.device("meta")).key(whole(B), whole(B))
+    yield lambda: on_meta.key(whole(B), whole(B))
     yield lambda: draws.words(key, 0, 2, torch.int64)
     yield lambda: draws.swarm(tables, key, 0, 2)
     yield lambda: draws.swarm_mean(tables, key, 0, 2)
-    yield lambda: draws.place(real(B, 2, 2, 2), real(B, 2, 2), real(B, 2), real(B, 2))
+    yield lambda: placing.place(real(B, 2, 2, 2), real(B, 2, 2), real(B, 2), real(B, 2))
     yield lambda: payoffs.matrix(*placed, efforts=(0.6, 0.35))
     yield lambda: payoffs.outcome(real(B, 2, 5), real(B, 2, 5), real(B, 2, 2), real(B, 2, 2), real(B, 2))
     yield lambda: fields.image(real(few, 3, 2), whole(3), 16, 1.0, real(few, 16, 16, dtype=torch.uint8), None)
     yield lambda: panels.shifted(real(few, 64), whole(few), whole(few))
-    yield lambda: panels.levels(real(few, 64), whole(few), whole(few), whole(few, 2), 16)
+    yield lambda: on_meta.kernels(ENDURANCE).levels(real(few, 64), whole(few), whole(few), whole(few, 2), 16)
     yield lambda: panels.with_channel(
         real(few, 16, 16, 9, dtype=torch.uint8), real(few, 96, dtype=torch.uint8), whole(16, 16)
     )
     yield lambda: fields.planes(real(few, 3, 2), whole(3), 16, 1.0)
-    yield lambda: fields.peaks(real(2**30 + 1, 2, 2), real(2**30 + 1, 3, 2), real(2), 16)
+    yield lambda: peaks.peaks(real(2**30 + 1, 2, 2), real(2**30 + 1, 3, 2), real(2), 16)
     yield lambda: trajectories.step(
         real(B, 11), real(B), real(B, 6, 6), real(B, 6, 5), whole(B), whole(B), True
     )

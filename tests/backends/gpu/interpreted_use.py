@@ -10,8 +10,11 @@ import torch
 
 from support import VARIANTS, close, random_actions, sized_variant
 from swarmenv import batch, solvers
-from swarmenv.backends.gpu import availability, trajectories
+from swarmenv.backends import Backend, comparison
+from swarmenv.backends.gpu import availability
 from swarmenv.games import markov
+from swarmenv.markov import gpu as trajectories
+from swarmenv.markov.rules import Kernels
 from swarmenv.sketch import load_sketch
 from swarmenv_audits.bench import inspection
 from swarmenv_audits.context import Context, Setup
@@ -108,7 +111,7 @@ def test_a_copy_keeps_the_kernels(duplicate):
     env = batch.make("Markov-v0", 2, "cpu", fused="triton")
     env.reset(seed=0)
     twin, moves = duplicate(env), dict.fromkeys(env.agents, (1, 2))
-    assert twin.game.backend.on_triton
+    assert twin.game.backend.kind == "gpu"
     close(twin.step(moves), env.step(moves), 0)
 
 
@@ -136,20 +139,17 @@ def test_the_audits_own_kernels():
 
 def test_the_doctor_fails_on_a_wrong_kernel(cli, monkeypatch):
     monkeypatch.setattr("swarmenv.cli.doctor._timing", lambda *_: [])
-    monkeypatch.setattr("swarmenv.cli.doctor._cases", lambda _: {})
+    monkeypatch.setattr(
+        "swarmenv.cli.doctor._cases", lambda backend, _: comparison.cases(backend, Backend(), Kernels)
+    )
     step = trajectories.step
-    monkeypatch.setattr(trajectories, "step", lambda *given: tuple(x + 1e-3 for x in step(*given)))
+    monkeypatch.setattr(
+        trajectories, "step", lambda *given, **named: tuple(x + 1e-3 for x in step(*given, **named))
+    )
     status, out, error = cli("doctor", "--device", "cpu", "--json")
     assert status == 1
-    assert [row["kernel"] for row in json.loads(out)["kernels"] if not row["agrees"]] == [
-        "markov_step_observed"
-    ]
-    assert "markov_step_observed" in error
-
-    monkeypatch.setattr(availability, "_compared", set())
-    monkeypatch.setattr(availability, "_refused", {})
-    with pytest.raises(RuntimeError, match="markov_step_observed disagrees"):
-        batch.make("Markov-v0", 2, "cpu", fused="triton")
+    assert [row["kernel"] for row in json.loads(out)["kernels"] if not row["agrees"]] == ["step_observed"]
+    assert "step_observed" in error
 
 
 def test_a_batch_whose_kernels_play_wrongly_gives_them_up(monkeypatch):
@@ -157,6 +157,8 @@ def test_a_batch_whose_kernels_play_wrongly_gives_them_up(monkeypatch):
     batch.open_game("Markov-v0", fused="triton")
     monkeypatch.setattr(availability, "is_default", lambda device: True)
     batch.make("Markov-v0", 2, "cpu", fused="triton")
-    monkeypatch.setattr(trajectories, "step", lambda *given: tuple(x + 0.01 for x in step(*given)))
+    monkeypatch.setattr(
+        trajectories, "step", lambda *given, **named: tuple(x + 0.01 for x in step(*given, **named))
+    )
     with pytest.raises(RuntimeError, match="play Markov-v0 otherwise"):
         batch.make("Markov-v0", 2, "cpu", fused="triton")

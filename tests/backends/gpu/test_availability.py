@@ -11,6 +11,7 @@ import torch
 from fake_cuda import fake_cuda
 from swarmenv import batch, solvers
 from swarmenv.backends.gpu import availability
+from swarmenv.formation.rules import Kernels
 from swarmenv.games import formation
 
 needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="needs Triton")
@@ -18,7 +19,7 @@ needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="needs Triton"
 
 @pytest.fixture(autouse=True)
 def first_use(monkeypatch):
-    for name, value in (("_compared", set()), ("_refused", {}), ("_warned", set())):
+    for name, value in (("_refused", {}), ("_warned", set())):
         monkeypatch.setattr(availability, name, value)
 
 
@@ -38,13 +39,6 @@ def test_without_triton_cuda_warns_once_and_takes_the_rules(monkeypatch):
     assert "Triton is missing" in message
     with pytest.raises(RuntimeError, match="Triton is missing"):
         batch.make("Markov-v0", 2, "cpu", fused="triton")
-
-
-@needs_triton
-def test_kernels_that_disagree_warn_once(monkeypatch):
-    monkeypatch.setattr("swarmenv.backends.gpu.self_check.disagreement", lambda *_: "place disagrees")
-    (message,) = warnings_on_cuda()
-    assert "place disagrees" in message
 
 
 @needs_triton
@@ -76,7 +70,7 @@ def test_a_kernel_that_fails_to_build_later_gives_way_to_the_rules():
     ],
 )
 def test_insisting_on_a_cpu_names_the_interpreter(call, monkeypatch):
-    monkeypatch.setattr("swarmenv.backends.gpu.runtime.INTERPRETED", False)
+    monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     with pytest.raises(RuntimeError, match="TRITON_INTERPRET=1"):
         call()
 
@@ -119,18 +113,18 @@ def test_a_change_to_the_rules_is_followed_and_may_be_undone(name, value, monkey
 
     cpu, launches = torch.device("cpu"), []
     placed = [torch.rand(2, *shape) for shape in ((3, 5), (3, 5), (1, 3, 2), (1, 3, 2), (2,))]
-    backend, before = TritonBackend(cpu), formation.payoff_matrix(*placed)
+    kernels, before = TritonBackend(cpu).kernels(Kernels), formation.payoff_matrix(*placed)
     with runtime.diverted(launches.append):
         with monkeypatch.context() as patch:
             patch.setattr(formation, name, value)
             with pytest.warns(RuntimeWarning, match=f"formation.{name} was changed"):
-                found = backend.payoff_matrix(*placed)
+                found = kernels.payoff_matrix(*placed)
             assert torch.equal(found, formation.payoff_matrix(*placed))
             assert not torch.equal(found, before)
             with pytest.raises(RuntimeError, match=name):
-                TritonBackend(cpu, "triton").payoff_matrix(*placed)
+                TritonBackend(cpu, "triton").kernels(Kernels).payoff_matrix(*placed)
         assert not launches
-        backend.payoff_matrix(*placed)
+        kernels.payoff_matrix(*placed)
     assert launches
 
 

@@ -13,10 +13,16 @@ from triton.runtime.jit import create_function_from_signature
 
 from support import IDS, sized_variant
 from swarmenv import batch
-from swarmenv.backends.gpu import fields, matrices, runtime, self_check
+from swarmenv.backends import Backend, comparison
+from swarmenv.backends.gpu import matrices, runtime
+from swarmenv.backends.gpu.backend import TritonBackend
 from swarmenv.batch import rehearsal
 from swarmenv.batch.env import TensorEnv
 from swarmenv.core.options import make_game
+from swarmenv.endurance import rules as endurance
+from swarmenv.formation import rules as formation
+from swarmenv.formation.gpu import peaks
+from swarmenv.markov import rules as markov
 from swarmenv_audits.bench import inspection
 from swarmenv_audits.bench.census import META, absent_gpu
 from swarmenv_audits.experiments import gpu_kernels
@@ -31,11 +37,10 @@ def launches():
         return torch.empty(shape, device=META)
 
     with absent_gpu(True) as (backend, count):
-        for case in self_check.cases(META, "games").values():
-            case.kernel()
-        large = self_check.cases(META, "games", n_d=32, n_a=32, side=128)
-        for name in ("outcome", "payoff_matrix", "planes"):
-            large[name].kernel()
+        for kernels in (None, formation.Kernels, markov.Kernels, endurance.Kernels):
+            for sizes in ({"n_a": 6, "side": 64, "moves": (4, 4)}, {"n_d": 32, "n_a": 32, "side": 128}):
+                for case in comparison.cases(backend, Backend(), kernels, **sizes).values():
+                    case.kernel()
         for env_id in ("FormationVaried-v0", "MarkovVaried-v0", "Endurance-v0"):
             env = TensorEnv(make_game(batch.open_game(env_id).options, backend), 5)
             env.reset(seed=0)
@@ -47,7 +52,7 @@ def launches():
             matrices.quantal_response(real(5, size, size), 5.0, 1000)
         matrices.exact(real(5, 8, 2), 1e-9)
         matrices.multiplicative_weights(real(5, 4, 4), 768, 0.07)
-        fields.peaks(real(5, 13, 2), real(5, 3, 13), real(13), 64, real(3, 64, 64))
+        peaks.peaks(real(5, 13, 2), real(5, 3, 13), real(13), 64, real(3, 64, 64))
         gpu_kernels.read_rasters(real(5, 32, 2), real(5, 32, 2), 1.0, real(64, 64), real(3, 2, 64, 64), 0.05)
     return count.kernels.values()
 
@@ -66,7 +71,7 @@ def test_a_raster_takes_fewer_exponentials_than_pixels():
     """Each thread's share of two profiles of 16 points, where a sum pixel by pixel takes one a pixel and point."""
     calls = []
     with runtime.diverted(calls.append):
-        self_check.cases(META, "games")["image"].kernel()
+        comparison.cases(TritonBackend(META), Backend(), side=64)["image"].kernel()
     (call,) = calls
     code = inspection.compiled(call, GPUTarget("cuda", 90, 32)).asm["ptx"]
     assert 0 < code.count("ex2.approx") * 32 * call.constants["num_warps"] <= 2 * 64 * 16

@@ -1,12 +1,15 @@
 """The Markov game's kernels: one round, and a whole rollout. A thread plays a row, in registers."""
 
+from typing import Any
+
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
 from swarmenv import hashing
-from swarmenv.backends.base import Rollout
+from swarmenv.arrays import Array
+from swarmenv.backends.gpu.backend import falling_back_to
 from swarmenv.backends.gpu.draws import word
 from swarmenv.backends.gpu.runtime import (
     THREADS,
@@ -19,17 +22,46 @@ from swarmenv.backends.gpu.runtime import (
 )
 from swarmenv.backends.gpu.tracing import traced
 from swarmenv.games import markov
+from swarmenv.markov import rules
+from swarmenv.markov.rules import Rollout
 
+_or_rules = falling_back_to(rules.Kernels)
 _MOVES = tl.constexpr(hashing.MOVES)
 _advance = traced(markov.advance, (11,), (6,), (5,))
 _alive = traced(markov.alive, (11,))
 _choice = traced(hashing.choice, (), (), dtype="int64")
 
 
+class Kernels(rules.Kernels):
+    """Each operation is one launch."""
+
+    @_or_rules
+    def step(
+        self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
+    ) -> tuple[Array, Array]:
+        reals, integers = self.backend.reals(state, edge, policies, modes), self.backend.integers
+        return step(*reals, integers(policy), integers(mode), observed=False)
+
+    @_or_rules
+    def step_observed(
+        self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
+    ) -> tuple[Array, Array, Array]:
+        reals, integers = self.backend.reals(state, edge, policies, modes), self.backend.integers
+        return step(*reals, integers(policy), integers(mode), observed=True)
+
+    @_or_rules
+    def rollout(
+        self, state: Array, policy: Array, modes: Array, key: Array, rounds: int, edge: Array | None = None
+    ) -> Rollout:
+        state, policy, modes, edge = self.backend.reals(state, policy, modes, edge)
+        weights = self.backend.constant(tuple(markov.discounts(rounds).tolist()))
+        return rollout(state, policy, modes, self.backend.integers(key), weights, edge)
+
+
 def step(
-    state: Tensor, edge: Tensor, policies: Tensor, modes: Tensor, policy: Tensor, mode: Tensor, twin: bool
-) -> tuple[Tensor, ...]:
-    """The next state and the utility; with `twin`, also a copy of that state."""
+    state: Tensor, edge: Tensor, policies: Tensor, modes: Tensor, policy: Tensor, mode: Tensor, observed: bool
+) -> Any:
+    """The next state and the utility; if `observed`, also a copy of that state."""
     count, options = state.shape[0], (policies.shape[1], modes.shape[1])
     inputs = (
         *operand(state, count, 11),
@@ -40,7 +72,7 @@ def step(
         *operand(mode, count),
     )
     out = empty(state, count, 11), empty(state, count)
-    copy = empty(state, count, 11) if twin else None
+    copy = empty(state, count, 11) if observed else None
     launch(_step, count, THREADS, *inputs, *options, *out, copy)
     return out if copy is None else (*out, copy)
 

@@ -10,8 +10,7 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from swarmenv.arrays import clip01, distances, sigmoid
-from swarmenv.backends.base import Efforts
+from swarmenv.arrays import distances, sigmoid
 from swarmenv.backends.gpu.runtime import (
     THREADS,
     block_rows,
@@ -28,7 +27,6 @@ _PAIRS = 8 * THREADS
 """Of agents, in a block."""
 
 distance = traced(distances, (1, 2), (1, 2))
-unit_interval = traced(clip01, ())
 _logit = traced(formation.logits, (1, 5), (1, 5), (1, 2), (1, 2))
 _sigmoid = traced(sigmoid, ())
 _leak_weight = traced(formation.leak_weights, (1, 5), (1, 2), (2,))
@@ -57,8 +55,8 @@ def outcome(
     return formation.Outcome(payoff.view(-1), leakage, interception, *others)
 
 
-def matrix(*placed: Tensor, efforts: Efforts | None = None) -> Tensor:
-    """`formation.payoff_matrix`, or with `efforts` that of Endurance."""
+def matrix(*placed: Tensor, efforts: tuple[float, float] | None = None) -> Tensor:
+    """`formation.payoff_matrix`, or with `efforts`, a shift and a low pressure, `endurance.payoff_matrix`."""
     return _run(*placed, None, None, efforts=efforts)
 
 
@@ -69,7 +67,7 @@ def _run(
     attacker_xy: Tensor,
     asset: Tensor,
     *details: Any,
-    efforts: Efforts | None = None,
+    efforts: tuple[float, float] | None = None,
 ) -> Tensor:
     (count, n_a, _), n_d = attackers.shape, defenders.shape[1]
     R, C = defender_xy.shape[1], attacker_xy.shape[1]
