@@ -1,12 +1,24 @@
 """Two-player swarm games for Gymnasium and PettingZoo. Importing the package registers its environments."""
 
-from swarmenv import batch, endurance_v0, forks, formation_v0, games, markov_v0, policies, solvers
+from swarmenv import (
+    batch,
+    endurance_v0,
+    forks,
+    formation_v0,
+    games,
+    markov_v0,
+    migrations,
+    policies,
+    scenarios,
+    solvers,
+)
 from swarmenv.core.game import Game, Preset
 from swarmenv.core.options import EnvOptions
 from swarmenv.core.starts import ResetOptions
 from swarmenv.evaluation import Evaluation, best_response, compare, crossplay, evaluate, explain
+from swarmenv.pickles import _unpickle as _unpickle
 from swarmenv.policies import Mixture, Policy
-from swarmenv.registration import register, register_game
+from swarmenv.registration import publish_installed, register_game
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.solvers import Solution
 from swarmenv.variants import Variant, load_variant
@@ -37,8 +49,10 @@ __all__ = [
     "markov_v0",
     "policies",
     "register_game",
+    "scenarios",
     "solvers",
 ]
 
-register()
+publish_installed()
+migrations.install()
 forks.protect()

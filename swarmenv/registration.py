@@ -1,4 +1,4 @@
-"""How a game gets in: `register_game`, and the built-in games' own registrations."""
+"""How a game gets in: `register_game`."""
 
 import inspect
 import re
@@ -15,9 +15,7 @@ from swarmenv.core import catalog
 from swarmenv.core.catalog import ENTRIES, ENV_IDS, NAMESPACE, Entry
 from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS, Options
-from swarmenv.endurance.game import EnduranceGame
-from swarmenv.formation.game import FormationGame
-from swarmenv.markov.game import MarkovGame
+from swarmenv.envs.base import offer_readouts
 
 _ID = re.compile(r"([A-Za-z]\w*(?:-[A-Za-z]\w*)*)-v(?:0|[1-9]\d*)", re.ASCII)
 _LOADED = ("sketch", "variant")
@@ -73,44 +71,15 @@ def register_game(
         _check_moves(kind(tried, Backend()))
         _check_free(new)
     catalog.add(new)
+    offer_readouts(kind)
     _publish(name, name if new.built_in or new.home in ("", "__main__") else f"{new.home}:{name}")
 
 
-def register() -> None:
-    """Register the built-in games, and show Gymnasium and PettingZoo those of installed packages."""
-    for env_id, game, preset in (
-        ("Formation-v0", FormationGame, "paper"),
-        ("Markov-v0", MarkovGame, "paper"),
-        ("FormationVaried-v0", FormationGame, "varied"),
-        ("MarkovVaried-v0", MarkovGame, "varied"),
-        ("Endurance-v0", EnduranceGame, "varied"),
-    ):
-        register_game(env_id, game, preset=preset, **_PARTS[game])
+def publish_installed() -> None:
+    """Show Gymnasium and PettingZoo the IDs of installed packages."""
     for env_id in catalog.installed_ids():
         with suppress(ValueError):  # Whoever asks for a bad ID is told then.
             _publish(_checked_id(env_id), env_id)
-
-
-_PARTS: dict[type[Game], dict[str, str]] = {
-    FormationGame: {
-        "baselines": "swarmenv.formation.scripted",
-        "scores": "swarmenv.formation.scores",
-        "picture": "swarmenv.formation.picture",
-        "viewer": "swarmenv.formation.viewer",
-    },
-    MarkovGame: {
-        "baselines": "swarmenv.markov.scripted",
-        "scores": "swarmenv.markov.scores",
-        "picture": "swarmenv.markov.picture",
-        "viewer": "swarmenv.markov.viewer",
-    },
-    EnduranceGame: {
-        "baselines": "swarmenv.endurance.scripted",
-        "scores": "swarmenv.endurance.scores",
-        "picture": "swarmenv.endurance.picture",
-        "viewer": "swarmenv.endurance.viewer",
-    },
-}
 
 
 def _checked_id(env_id: Any) -> str:

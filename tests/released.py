@@ -5,26 +5,21 @@
 
 import inspect
 import json
-import lzma
-import pickle
 import re
 import sys
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
 
-import gymnasium
 import numpy as np
 import pettingzoo
 import typer
 
-import swarmenv
+import pickled
+from pickled import leaning  # noqa: F401  (The first recordings name it here.)
 from snippets import PAGES, ROOT, UNTESTED_TOOLS, blocks, text
-from support import sized_variant
-from swarmenv.batch.sb3 import VecEnv
 from swarmenv.cli import build_app
-from swarmenv.core.options import ENV_IDS
+from swarmenv.core.catalog import ENV_IDS
 
 DIRECTIVE = re.compile(r"^\.\. (auto\w+|data):: ([\w.]+)(\(\))?\n(?:   :members:(.*(?:\n {4,}.*)*))?", re.M)
 
@@ -137,95 +132,10 @@ def playthrough(env_id):
     return "\n".join(lines) + "\n"
 
 
-def advance(env):
-    """Play on through a reset, in any API; gives the rewards."""
-    rewards = []
-    for _ in range(5):
-        if isinstance(env, pettingzoo.AECEnv):
-            if env.terminations[env.agent_selection]:
-                env.reset()
-            env.step(1)
-            env.step(2)
-            rewards.append(env.rewards["defender"])
-        elif isinstance(env, pettingzoo.ParallelEnv):
-            if not env.agents:
-                env.reset()
-            rewards.append(env.step({"defender": 1, "attacker": 2})[1]["defender"])
-        elif isinstance(env, gymnasium.Env):
-            _, reward, ended, *_ = env.step(1)
-            rewards.append(reward)
-            if ended:
-                env.reset()
-        elif hasattr(env, "possible_agents"):
-            rewards += env.step({"defender": [1, 2], "attacker": [2, 3]})[1]["defender"].tolist()
-        else:
-            rewards += env.step(np.array([1, 2]))[1].tolist()
-    return rewards
-
-
-def leaning(observations):
-    """A user's policy for Endurance, which pickled environments name."""
-    weights = 1.0 + observations[:, :8]
-    return weights / weights.sum(1, keepdims=True)
-
-
-def environments():
-    """An environment of each class, backend and kind of opponent, part of the way through an episode."""
-    options = {"max_cycles": 3, "resolution": 16, "sketch": "uavswarm"}
-    swarmenv.register_game("Recorded-v0", "Markov-v0", variant="server")
-    mixture = swarmenv.Mixture(["paced", "ranked"], [0.7, 0.3])
-    response = swarmenv.best_response("Endurance-v0", mixture, episodes=1, **options)
-    made = {
-        "parallel": swarmenv.formation_v0.parallel_env(**options),
-        "aec": swarmenv.markov_v0.env(preset="varied", **options),
-        "vector": gymnasium.make_vec("swarmenv/Markov-v0", 2, opponent="qre:9", **options),
-        "batch": swarmenv.batch.make("FormationVaried-v0", 2, "cpu", **options),
-        "torch": swarmenv.batch.make("MarkovVaried-v0", 2, "cpu", fused=False, **options),
-        "endurance": swarmenv.endurance_v0.parallel_env(**options),
-        "endurance batch": swarmenv.batch.make("Endurance-v0", 2, "cpu", obs_mode="both", **options),
-        "endurance torch": swarmenv.batch.make("Endurance-v0", 2, "cpu", fused=False, **options),
-        "endurance callable": gymnasium.make_vec(
-            "swarmenv/Endurance-v0",
-            2,
-            opponent=import_module("released").leaning,
-            obs_mode="state",
-            **options,
-        ),
-        "variant": swarmenv.endurance_v0.parallel_env(variant=sized_variant(3, 5), **options),
-        "registered": gymnasium.make("swarmenv/Recorded-v0", opponent="mw:30", **options),
-        "mixture": gymnasium.make("swarmenv/Endurance-v0", opponent=mixture, obs_mode="payoffs", **options),
-        "response": gymnasium.make("swarmenv/Endurance-v0", opponent=response, **options),
-        "matchups": swarmenv.formation_v0.parallel_env(preset="varied", obs_mode="matchups", **options),
-        "clock": swarmenv.markov_v0.parallel_env(clock=True, obs_mode="both", **options),
-        "fitted": gymnasium.make("swarmenv/Markov-v0", opponent="minimax", max_cycles=6),
-    }
-    for env_id, opponents in {
-        "FormationVaried-v0": ("uniform", "nash", "mw", "best-response"),
-        "Markov-v0": ("lookahead", "minimax", "best-response"),
-        "Endurance-v0": ("line-full", "myopic", "paced", "ranked", "minimax", "best-response"),
-    }.items():
-        for name in opponents:
-            made[f"{env_id} {name}"] = gymnasium.make(f"swarmenv/{env_id}", opponent=name, **options)
-    for name in ("uniform", "screen", "tuned-screen"):
-        screen = {"role": "attacker", "opponent": name, "defender_action": "screen"}
-        made[f"screen {name}"] = gymnasium.make("swarmenv/Formation-v0", **screen, **options)
-    for env in made.values():
-        env.reset(seed=5)
-    made["batch"].reset(options={"sketch": "visdrone", "reset_mask": np.array([True, False])})
-    made["sb3"] = VecEnv("Markov-v0", 2, **options)
-    made["sb3"].seed(5)
-    made["sb3"].reset()
-    for env in made.values():
-        advance(env)
-    return made
-
-
 def record(folder):
     folder.mkdir(parents=True, exist_ok=True)
-    made = environments()
-    (folder / "environments.pickle.xz").write_bytes(lzma.compress(pickle.dumps(made)))
-    rewards = {name: advance(env) for name, env in made.items()}
-    for name, table in {"documented": documented(), "flags": flags(), "rewards": rewards}.items():
+    pickled.record(folder / "pickles.xz", pickled.environments() | pickled.further())
+    for name, table in {"documented": documented(), "flags": flags()}.items():
         rows = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
         (folder / f"{name}.json").write_text(f"{{\n{rows}\n}}\n")
     (folder / "manual").mkdir()

@@ -14,8 +14,8 @@ from open_spiel.python.algorithms import cfr, expected_game_score, exploitabilit
 import swarmenv
 from support import close, run_python, sized_variant
 from swarmenv import openspiel
+from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.game import Game
-from swarmenv.core.options import ENV_IDS
 
 SHORT = [(env_id, 1 if "Formation" in env_id else 2) for env_id in ENV_IDS]
 

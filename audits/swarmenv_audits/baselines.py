@@ -4,7 +4,7 @@ from itertools import chain, zip_longest
 from typing import Any
 
 from swarmenv.batch import open_game
-from swarmenv.core.options import ENV_IDS
+from swarmenv.core.catalog import ENV_IDS
 from swarmenv.evaluation import Evaluation, evaluate
 from swarmenv.policies.scripted import listed_names
 from swarmenv_audits.context import Setup

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import swarmenv
-from swarmenv.core.options import ENV_IDS
+from swarmenv.core.catalog import ENV_IDS
 from swarmenv_audits import claims
 from swarmenv_audits.context import Setup
 from swarmenv_audits.scales import NAMES

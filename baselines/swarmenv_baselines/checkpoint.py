@@ -9,8 +9,9 @@ import safetensors.torch
 import torch
 
 from swarmenv.checks import check_choice, check_int
+from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.game import Game
-from swarmenv.core.options import AGENTS, ENV_IDS, MAX_AGENTS, Options
+from swarmenv.core.options import AGENTS, MAX_AGENTS, Options
 from swarmenv.files import atomic_write
 from swarmenv_baselines import architectures, stored
 from swarmenv_baselines.form import Form
@@ -78,6 +79,15 @@ def load(path: Path, name: str) -> Policy:
     tensors = {name: x.float() if x.dtype == torch.float16 else x.clone() for name, x in tensors.items()}
     if _layout(tensors) != _layout(network.state_dict()):
         raise ValueError(f"the weights in {source} do not fit the network that {path.name} describes")
+    network.load_state_dict(tensors, assign=True)
+    return Policy(name, description, network.eval())
+
+
+def unpickled(name: str, description: dict[str, Any], tensors: dict[str, torch.Tensor]) -> Policy:
+    """The policy of a pickle, which holds what a checkpoint does."""
+    if description["version"] == 1 and "moves" not in description:
+        description = _with_moves(description)
+    network = _blank(description)
     network.load_state_dict(tensors, assign=True)
     return Policy(name, description, network.eval())
 

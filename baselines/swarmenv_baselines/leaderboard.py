@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from swarmenv.checks import check_choice, check_int
-from swarmenv.core.options import AGENTS, ENV_IDS, check_env_id
+from swarmenv.core.catalog import ENV_IDS
+from swarmenv.core.options import AGENTS, check_env_id
 from swarmenv.files import write_text
 from swarmenv.render.names import printable
 from swarmenv.variants import VariantSource, load_variant

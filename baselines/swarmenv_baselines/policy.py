@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import torch
 
+from swarmenv import migrations, pickles
 from swarmenv.batch import make_backend
 from swarmenv.core.catalog import ENTRIES
-from swarmenv.core.game import Game
-from swarmenv.core.options import AGENTS, Options, make_game
+from swarmenv.core.game import Game, make_game
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.policies import pretrained_names
 from swarmenv_baselines.naming import policy_name, recipe_name
 
@@ -27,6 +28,12 @@ class Policy:
         self.role: str = description["role"]
         self.env_options: dict[str, Any] = description["env_options"]
         self.observation_shape = tuple(description["observation_shape"])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickles.reduced("trained policy", self.name, self.description, self.network.state_dict())
+
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        vars(self).update(vars(migrations.trained_policy(old)))
 
     def __call__(self, observations: Any) -> np.ndarray:
         # A copy, since torch takes neither read-only nor reversed arrays.

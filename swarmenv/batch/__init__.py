@@ -5,8 +5,8 @@ from typing import Unpack
 from swarmenv.backends import Device, Fused, Precision, make_backend
 from swarmenv.batch.env import TensorEnv
 from swarmenv.batch.rehearsal import rehearse
-from swarmenv.core.game import Game
-from swarmenv.core.options import EnvOptions, Options, make_game
+from swarmenv.core.game import Game, make_game
+from swarmenv.core.options import EnvOptions, Options
 from swarmenv.extras import require
 
 __all__ = ["make", "make_backend", "open_game"]

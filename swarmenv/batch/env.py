@@ -59,6 +59,16 @@ class ArrayEnv(TwoAgents[A, A]):
     _counters: Counters
     _ended: np.ndarray | None = None
     """The mask of the rows that wait for a reset, if there are any."""
+    _RECORDED = (
+        *TwoAgents._RECORDED,
+        "_sketches",
+        "_counters",
+        "_ended",
+        "_start",
+        "_step",
+        "_step_observed",
+        "_observe",
+    )
 
     def __init__(self, game: Game, num_envs: int, autoreset: bool = True) -> None:
         self.num_envs = check_int("num_envs", num_envs, 1, MAX_ENVS)
@@ -396,21 +406,18 @@ class ArrayEnv(TwoAgents[A, A]):
             compiled(game.observe),
         )
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            k: v
-            for k, v in super().__getstate__().items()
-            if k not in ("_start", "_step", "_step_observed", "_observe")
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {
+            "ended": self._ended,
+            "sketches": self._sketches and tuple(self._sketches),
         }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_over" in state:  # Pickled by 0.1.0 or 0.2.0.
-            state = dict(state)
-            seed, episode, played, over = map(state.pop, ("_seed", "_episode", "_round", "_over"))
-            self._mark(over)
-            if seed is not None:
-                self._counters = Counters.of(seed, episode, played.astype(np.int64))
-        super().__setstate__(state)
+    def _restore(self, record: dict[str, Any]) -> None:
+        super()._restore(record)
+        self._mark(np.zeros(1, bool) if record["ended"] is None else record["ended"])
+        self._sketches = record["sketches"] and RowSketches(*record["sketches"])
+        if self._sketches is not None:
+            self.game = self._sketches.games[0]
         self._compile()
 
 

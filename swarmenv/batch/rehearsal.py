@@ -12,8 +12,8 @@ from swarmenv.backends import make_backend
 from swarmenv.backends.comparison import Case
 from swarmenv.backends.gpu import availability
 from swarmenv.batch.env import ArrayEnv
-from swarmenv.core.game import Game
-from swarmenv.core.options import AGENTS, make_game
+from swarmenv.core.game import Game, make_game
+from swarmenv.core.options import AGENTS
 
 ROWS, ROUNDS = 5, 2
 TOLERANCE = 1e-3

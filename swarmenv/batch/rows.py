@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -16,18 +16,18 @@ from swarmenv.envs.attributes import WRITABLE, FixedOptions, refuse
 from swarmenv.envs.base import Snapshot
 from swarmenv.policies import Turn
 
-if TYPE_CHECKING:
-    from swarmenv.batch.vector import GymVectorEnv
+Vector: TypeAlias = Any
+"""A `GymVectorEnv`, which imports this module."""
 
 _SHARED = (*WRITABLE, "metadata")
 
 
-def is_method(env: "GymVectorEnv", name: str) -> bool:
+def is_method(env: Vector, name: str) -> bool:
     """Whether a single environment has a method of that name."""
     return name in _METHODS or (name not in _ATTRIBUTES and callable(getattr(type(env.batch), name, None)))
 
 
-def get(env: "GymVectorEnv", name: str, indices: Iterable[int]) -> list[Any]:
+def get(env: Vector, name: str, indices: Iterable[int]) -> list[Any]:
     """An attribute of some rows."""
     rows = _checked(env, indices)
     if name in _ATTRIBUTES:
@@ -41,7 +41,7 @@ def get(env: "GymVectorEnv", name: str, indices: Iterable[int]) -> list[Any]:
     return [getattr(env.batch, name)] * len(rows)
 
 
-def put(env: "GymVectorEnv", name: str, values: Sequence[tuple[int, Any]]) -> None:
+def put(env: Vector, name: str, values: Sequence[tuple[int, Any]]) -> None:
     """Set an attribute of some rows, given as (row, value), or refuse and change nothing."""
     rows = _checked(env, (row for row, _ in values))
     given = [value for _, value in values]
@@ -63,7 +63,7 @@ def put(env: "GymVectorEnv", name: str, values: Sequence[tuple[int, Any]]) -> No
 
 
 def call(
-    env: "GymVectorEnv", name: str, indices: Iterable[int], args: Sequence[Any], kwargs: Mapping[str, Any]
+    env: Vector, name: str, indices: Iterable[int], args: Sequence[Any], kwargs: Mapping[str, Any]
 ) -> list[Any]:
     """A method's result for some rows. A read-out is computed once, for the whole batch."""
     rows = _checked(env, indices)
@@ -75,7 +75,7 @@ def call(
     return [_row(result, row, env.num_envs) for row in rows]
 
 
-def starts(env: "GymVectorEnv", options: Sequence[AnyResetOptions]) -> Starts:
+def starts(env: Vector, options: Sequence[AnyResetOptions]) -> Starts:
     """The checked reset options of each row. Rows with the same object or sketch name are drawn together."""
     if len(options) != env.num_envs:
         raise ValueError(f"options must be one dict or {env.num_envs} of them, not {len(options)}")
@@ -87,16 +87,16 @@ def starts(env: "GymVectorEnv", options: Sequence[AnyResetOptions]) -> Starts:
     return [(_mask(env, rows), _start(env, options[rows[0]])) for rows in groups.values()]
 
 
-def _start(env: "GymVectorEnv", options: AnyResetOptions) -> Start:
+def _start(env: Vector, options: AnyResetOptions) -> Start:
     return check_start(env.batch.game, options, env.num_envs)
 
 
-def _checked(env: "GymVectorEnv", indices: Iterable[int]) -> list[int]:
+def _checked(env: Vector, indices: Iterable[int]) -> list[int]:
     rows = range(env.num_envs)
     return [rows[index] for index in indices]
 
 
-def _mask(env: "GymVectorEnv", rows: list[int]) -> np.ndarray:
+def _mask(env: Vector, rows: list[int]) -> np.ndarray:
     mask = np.zeros(env.num_envs, bool)
     mask[rows] = True
     return mask
@@ -119,22 +119,22 @@ def _row(result: Any, row: int | slice, rows: int) -> Any:
     return _mapped(lambda x: x[row] if x.shape[:1] == (rows,) else x, result)
 
 
-def _call_one(env: "GymVectorEnv", name: str, row: int, /, *args: Any, **kwargs: Any) -> Any:
+def _call_one(env: Vector, name: str, row: int, /, *args: Any, **kwargs: Any) -> Any:
     return call(env, name, [row], args, kwargs)[0]
 
 
-def _seed(env: "GymVectorEnv", row: int) -> int | None:
+def _seed(env: Vector, row: int) -> int | None:
     seeds = env.batch._seed
     return env.np_random_seed if seeds is None else int(seeds[row]) % SPAN
 
 
-def _observe(env: "GymVectorEnv", rows: list[int]) -> list[Any]:
+def _observe(env: Vector, rows: list[int]) -> list[Any]:
     seen = env.observe()
     return [_row(seen, row, env.num_envs) for row in rows]
 
 
 def _reset(
-    env: "GymVectorEnv", rows: list[int], *, seed: Seed | None = None, options: AnyResetOptions = None
+    env: Vector, rows: list[int], *, seed: Seed | None = None, options: AnyResetOptions = None
 ) -> list[Any]:
     env.begin(
         None if seed is None else [seed] * env.num_envs, _mask(env, rows), [(None, _start(env, options))]
@@ -142,21 +142,21 @@ def _reset(
     return [(seen, {}) for seen in _observe(env, rows)]
 
 
-def _step(env: "GymVectorEnv", rows: list[int], *args: Any, **kwargs: Any) -> list[Any]:
+def _step(env: Vector, rows: list[int], *args: Any, **kwargs: Any) -> list[Any]:
     raise ValueError("the rows step together: use the vector environment's own step()")
 
 
-def _get_state(env: "GymVectorEnv", rows: list[int]) -> list[Snapshot]:
+def _get_state(env: Vector, rows: list[int]) -> list[Snapshot]:
     snapshot = _on_host(env.batch.get_state())
     return [_row(snapshot, slice(row, row + 1), env.num_envs) for row in rows]
 
 
-def _set_state(env: "GymVectorEnv", rows: list[int], snapshot: Snapshot) -> list[None]:
+def _set_state(env: Vector, rows: list[int], snapshot: Snapshot) -> list[None]:
     env.batch.set_state(snapshot, _mask(env, rows))
     return [None] * len(rows)
 
 
-def _turn(env: "GymVectorEnv", rows: list[int]) -> list[Turn]:
+def _turn(env: Vector, rows: list[int]) -> list[Turn]:
     turn = env.batch.turn()
 
     def of(row: slice) -> Turn:
@@ -167,18 +167,18 @@ def _turn(env: "GymVectorEnv", rows: list[int]) -> list[Turn]:
     return [of(slice(row, row + 1)) for row in rows]
 
 
-def _has(env: "GymVectorEnv", rows: list[int], name: str) -> list[bool]:
+def _has(env: Vector, rows: list[int], name: str) -> list[bool]:
     everywhere = name in _ATTRIBUTES or name in _METHODS or hasattr(env.batch, name)
     return [everywhere or row in env.notes.get(name, ()) for row in rows]
 
 
-def _set(env: "GymVectorEnv", rows: list[int], name: str, value: Any, *, force: bool = True) -> list[bool]:
+def _set(env: Vector, rows: list[int], name: str, value: Any, *, force: bool = True) -> list[bool]:
     done = [force or has for has in _has(env, rows, name)]
     put(env, name, [(row, value) for row, wanted in zip(rows, done, strict=True) if wanted])
     return done
 
 
-_ATTRIBUTES: dict[str, Callable[["GymVectorEnv", int], Any]] = {
+_ATTRIBUTES: dict[str, Callable[[Vector, int], Any]] = {
     "observation_space": lambda env, row: env.single_observation_space,
     "action_space": lambda env, row: env.single_action_space,
     "role": lambda env, row: env.role,

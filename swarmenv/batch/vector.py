@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from swarmenv import policies, solvers
+from swarmenv import migrations, pickles, policies, solvers
 from swarmenv.arrays import Array, namespace, to_numpy
 from swarmenv.backends import Device, Fused, Precision
 from swarmenv.batch import open_game, rows
@@ -25,6 +25,7 @@ from swarmenv.envs import opponents
 from swarmenv.envs.attributes import FixedOptions, refuse
 from swarmenv.envs.base import Snapshot
 from swarmenv.envs.opponents import Opponent
+from swarmenv.policies import stored
 
 VectorStep: TypeAlias = tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 """Observations, rewards, terminations, truncations and infos."""
@@ -176,24 +177,27 @@ class GymVectorEnv(OneRole, VectorEnv):
         self.single_observation_space = game.observation_space()
         self.single_action_space = game.action_space(role)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._seat(
-            opponents.seated(opponent if isinstance(opponent, policies.Player) else policy, role, game)
-        )
-
-    def _seat(self, player: policies.Player) -> None:
+        player = opponents.seated(opponent if isinstance(opponent, policies.Player) else policy, role, game)
         self.opponents = RowOpponents.of(player, self.num_envs)
         self.notes: dict[str, dict[int, Any]] = {}
         """Users' own attributes, by name and row."""
         self._elapsed = np.zeros(self.num_envs, np.int64)
 
+    def __getstate__(self) -> dict[str, Any]:
+        players, places = self.opponents
+        record = {"format": pickles.FORMAT, "opponents": list(map(stored.record, players)), "places": places}
+        return {name: x for name, x in vars(self).items() if name != "opponents"} | {"swarmenv": record}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "league" in state:  # Pickled by 0.2.0.
-            self.opponents = self.__dict__.pop("league")
-        elif "opponents" not in state:  # Pickled by 0.1.0.
-            self._seat(self.__dict__.pop("opponent"))
+        vars(self).update(state if "swarmenv" in state else migrations.vector(state))
+        pickles.check_format(self.swarmenv["format"])
 
     def __getattr__(self, name: str) -> Any:
+        if name == "opponents" and "swarmenv" in vars(self):
+            # A pickle's policy may hold this environment, and so is whole only after loading.
+            players = tuple(stored.restore(one, self.batch.game) for one in self.swarmenv["opponents"])
+            self.opponents = RowOpponents(players, vars(self).pop("swarmenv")["places"])
+            return self.opponents
         if name != "observation_space":
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         # Made on demand: a batched Box keeps four arrays the size of an observation batch.

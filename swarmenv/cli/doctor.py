@@ -20,7 +20,8 @@ from swarmenv.backends import Backend, Fused, comparison, make_backend
 from swarmenv.backends.comparison import Case
 from swarmenv.backends.gpu import availability
 from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table
-from swarmenv.core.options import Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import Options
 from swarmenv.extras import installed, require
 
 _PACKAGES = ("swarmenv", "numpy", "numba", "torch", "triton", "gymnasium", "pettingzoo")

@@ -22,7 +22,8 @@ from swarmenv.cli.output import (
     print_table,
     progress_bar,
 )
-from swarmenv.core.options import ENV_IDS, check_env_id
+from swarmenv.core.catalog import ENV_IDS
+from swarmenv.core.options import check_env_id
 from swarmenv.evaluation import Estimate, Evaluation
 from swarmenv.evaluation.display import picture_format
 from swarmenv.evaluation.result import EXACT, SCORES

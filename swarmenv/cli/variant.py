@@ -10,8 +10,9 @@ from swarmenv.backends import Backend
 from swarmenv.batch import open_game
 from swarmenv.checks import check_int
 from swarmenv.cli.output import JsonFlag, print_json, print_table
-from swarmenv.core.game import Game
-from swarmenv.core.options import AGENTS, ENV_IDS, Options, make_game
+from swarmenv.core.catalog import ENV_IDS
+from swarmenv.core.game import Game, make_game
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.evaluation.survey import Survey, survey
 from swarmenv.files import atomic_write
 from swarmenv.variants import Variant, load_variant

@@ -9,7 +9,7 @@ import swarmenv
 from swarmenv import policies
 from swarmenv.cli.options import given_options
 from swarmenv.cli.output import JsonFlag, SketchOption, VariantOption, print_json, progress_bar
-from swarmenv.core.options import ENV_IDS
+from swarmenv.core.catalog import ENV_IDS
 
 _POLICY = "A baseline, a pretrained policy or module:callable."
 

@@ -8,7 +8,6 @@ import numpy as np
 from swarmenv.arrays import Array, namespace, to_numpy
 from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS
-from swarmenv.core.seeds import first_seed as first_seed
 
 if TYPE_CHECKING:
     import torch

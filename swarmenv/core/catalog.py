@@ -5,18 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from swarmenv import pickles
 from swarmenv.checks import check_choice
 from swarmenv.extras import import_here
-
-if TYPE_CHECKING:
-    from swarmenv.core.game import Game
 
 NAMESPACE = "swarmenv/"
 ENTRY_POINTS = "swarmenv.games"
 """The group in which an installed package lists its IDs, each with the module that registers it."""
-BUILT_IN_HOME = "swarmenv.registration"
+BUILT_IN_HOME = "swarmenv.scenarios"
 DEFAULT_PARTS = {
     "baselines": "swarmenv.policies.generic",
     "scores": "swarmenv.evaluation.generic",
@@ -30,7 +28,8 @@ class Entry:
     """A registered ID."""
 
     env_id: str
-    game: "type[Game]"
+    game: Any
+    """A subclass of `Game`."""
     options: Mapping[str, Any] = field(hash=False)
     """The ID's own defaults. They always name a preset."""
     parts: Mapping[str, Any] = field(hash=False)
@@ -57,15 +56,17 @@ class Entry:
             raise ValueError(f"cannot load {given!r}, the {name} of {self.env_id}: {error}") from error
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.env_id, self.game, self.options, self.parts, self.home)
+        if self.built_in:
+            return pickles.reduced("ID", self.env_id)
+        game = next((name for name in ENV_IDS if ENTRIES[name].game is self.game), self.game)
+        own = {name: x for name, x in self.parts.items() if x != _built_in_parts(self.game).get(name)}
+        return pickles.reduced("registration", self.env_id, game, self.options, own, self.home)
 
 
 ENTRIES: dict[str, Entry] = {}
 """Every registered ID, without its namespace."""
 ENV_IDS: dict[str, tuple[str, str]] = {}
 """The built-in IDs, with the name of each one's game and its preset."""
-ENVIRONMENTS: "dict[str, tuple[type[Game], str]]" = {}
-GAMES: "dict[str, type[Game]]" = {}
 
 
 def add(new: Entry) -> None:
@@ -73,8 +74,6 @@ def add(new: Entry) -> None:
     ENTRIES[new.env_id] = new
     if new.built_in:
         ENV_IDS[new.env_id] = new.game.name, new.preset
-        ENVIRONMENTS[new.env_id] = new.game, new.preset
-        GAMES[new.game.name] = new.game
 
 
 def entry(env_id: Any) -> Entry:
@@ -101,7 +100,7 @@ def installed_ids() -> list[str]:
     return [point.name for point in entry_points(group=ENTRY_POINTS)]
 
 
-def inherited(game: "type[Game]") -> Mapping[str, Any]:
+def inherited(game: type) -> Mapping[str, Any]:
     """The parts of a game's nearest registered parent, or the defaults."""
     parents = (one for kind in game.__mro__[1:] for one in ENTRIES.values() if one.game is kind)
     built_in = (one for one in ENTRIES.values() if one.game is game and one.built_in)
@@ -118,8 +117,18 @@ def _load(env_id: str, target: str) -> None:
         raise ValueError(f"cannot load {env_id} from {target}: {type(error).__name__}: {error}") from error
 
 
-def _unpickled(*fields: Any) -> Entry:
-    """A pickled environment brings its entry to a process that lacks it."""
-    restored = Entry(*fields)
-    ENTRIES.setdefault(restored.env_id, restored)
+def unpickled(
+    env_id: str, game: Any, options: Mapping[str, Any], parts: Mapping[str, Any], home: str
+) -> Entry:
+    """A pickled environment brings its entry to a process that lacks it. A built-in class is named by an ID."""
+    game = entry(game).game if isinstance(game, str) else game
+    restored = Entry(env_id, game, options, {**_built_in_parts(game), **parts}, home)
+    ENTRIES.setdefault(env_id, restored)
     return restored
+
+
+def _built_in_parts(game: type) -> Mapping[str, Any]:
+    """The parts of the built-in game that a class is or derives from, or the defaults."""
+    return next(
+        (ENTRIES[name].parts for name in ENV_IDS if issubclass(game, ENTRIES[name].game)), DEFAULT_PARTS
+    )

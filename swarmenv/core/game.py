@@ -3,26 +3,21 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
 
-from swarmenv import hashing, solvers
-from swarmenv.arrays import Array, cast, namespace, on_host, pick
+from swarmenv import hashing, pickles, solvers
+from swarmenv.arrays import Array, cast, namespace, pick
 from swarmenv.backends.base import Backend
-from swarmenv.core import premises
+from swarmenv.core import premises, stored
+from swarmenv.core.options import MAX_CYCLES, Options
 from swarmenv.core.seeds import pack_all
 from swarmenv.games import payoff_view, raster
 from swarmenv.lazy import lazy
 from swarmenv.sketch.probes import PRIOR_SIDE, PRIOR_SLOTS
 from swarmenv.variants import Variant
-
-if TYPE_CHECKING:
-    from swarmenv.core.options import Options
-
-MAX_CYCLES = 2**28
 
 Observation: TypeAlias = np.ndarray | dict[str, np.ndarray]
 """An array or, with `obs_mode="both"`, a dict of two."""
@@ -50,10 +45,6 @@ def map_state(function: Callable[..., Array], state: State, *others: State) -> S
     return type(state)(*(None if x[0] is None else function(*x) for x in zip(state, *others, strict=True)))
 
 
-def _where(rows: Array, new: Array, old: Array) -> Array:
-    return namespace(old).where(rows.reshape(-1, *(1,) * (old.ndim - 1)), new, old)
-
-
 class Game(ABC):
     """A game with fixed options on one backend. It keeps no episode: every method takes a batch of states.
 
@@ -75,6 +66,8 @@ class Game(ABC):
     """Options of this game alone, with their defaults. Their values are in `self.options.own`."""
     bounds: tuple[float, float] = (0.0, 1.0)
     """The range of the numbers in `vector`."""
+    readouts: ClassVar[tuple[str, ...]] = ()
+    """The methods of a state that environments offer too, for the game in play."""
     has_swarms: ClassVar[bool] = False
     """Whether a reset may choose the swarms' capabilities."""
     ranges: dict[str, tuple[float, float]] = {}  # noqa: RUF012
@@ -97,7 +90,7 @@ class Game(ABC):
         if "step_observed" not in vars(cls) and any(part in vars(cls) for part in parts):
             cls.step_observed = Game.step_observed  # type: ignore[method-assign]
 
-    def __init__(self, options: "Options", backend: Backend) -> None:
+    def __init__(self, options: Options, backend: Backend) -> None:
         self.options = options
         self.backend = backend
         self.probes = backend.tables(options.sketch)
@@ -112,7 +105,8 @@ class Game(ABC):
         return Variant()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.options, self.backend)
+        kind = None if type(self) is self.options.entry.game else type(self)
+        return pickles.reduced("game", kind, self.options, stored.described(self.backend))
 
     def scenarios(self, seeds: Any, episode: int = 0) -> State:
         """The starting states that `reset` gives for a sequence of B seeds, in one of their episodes."""
@@ -248,11 +242,11 @@ class Game(ABC):
         length += self.payoff_size
         if not self.backend.pairwise:
             return 4096 + 16 * length + 600 * agents + 8 * pixels
-        pairs = self.pair_bytes * max(options.n_defenders, options.n_attackers) ** 2
+        pairs = self._pair_bytes * max(options.n_defenders, options.n_attackers) ** 2
         return 16384 + 16 * length + pairs + 32 * pixels
 
     @property
-    def pair_bytes(self) -> int:
+    def _pair_bytes(self) -> int:
         """The memory for each pair of agents in a row, where the rules run as written."""
         return 256
 
@@ -262,33 +256,6 @@ class Game(ABC):
         """`step`, with the observation that follows it as the info's `final_obs`."""
         state, reward, info = self.step(state, defender, attacker)
         return state, reward, {**info, "final_obs": self.observe(state)}
-
-    def by_rounds(self, rounds: np.ndarray, compute: Callable[[int], Any]) -> Any:
-        """Row b of `compute(rounds[b])`, an array or a named tuple, for rows with different rounds left."""
-        first, *others = np.unique(rounds).tolist()
-        result = compute(first)
-        for count in others:
-            merge = partial(_where, self.backend.integers(rounds == count) > 0)
-            result = (partial(map_state, merge) if isinstance(result, tuple) else merge)(
-                compute(count), result
-            )
-        return result
-
-    def check_field(self, name: str, values: Array) -> None:
-        """Refuse a state's field if it is out of range. Values on a GPU are not read."""
-        low, high = self.ranges.get(name, self.usual_range)
-        if on_host(values) and not ((values >= low) & (values <= high)).all():
-            raise ValueError(f"the snapshot's {name} must lie between {low} and {high}")
-        if name in self.move_pairs:
-            self.check_moves(name, values)
-
-    def check_moves(self, name: str, values: Array) -> None:
-        """Refuse a field (B, 2) of both sides' moves if it holds one that a side does not have."""
-        for side, (role, names) in enumerate(self.moves.items()):
-            if on_host(values) and (values[:, side] >= len(names)).any():
-                raise ValueError(
-                    f"the snapshot's {name} must lie between 0 and {len(names) - 1} for the {role}"
-                )
 
     def continuous(self, agent: str) -> bool:
         """Whether the agent's action is a screen, not an index."""
@@ -322,3 +289,9 @@ class Game(ABC):
         cell = self.probes.cells[word % PRIOR_SLOTS, ...]
         x, y = cell % PRIOR_SIDE * 256 + (word >> 16) % 256, cell // PRIOR_SIDE * 256 + (word >> 24)
         return (cast(namespace(key).stack([x, y], -1), self.backend.dtype) + 0.5) / (256 * PRIOR_SIDE)
+
+
+def make_game(options: Options, backend: Backend) -> Game:
+    """The game that `options` describe."""
+    kind: type[Game] = options.entry.game
+    return kind(options, backend)

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
-from swarmenv.backends.base import Backend
+from swarmenv import pickles
 from swarmenv.checks import check_choice, check_int, check_keywords, check_number
 from swarmenv.core import catalog
-from swarmenv.core.catalog import ENTRIES, Entry
-from swarmenv.core.catalog import ENV_IDS as ENV_IDS
-from swarmenv.core.game import MAX_CYCLES, Game
+from swarmenv.core.catalog import ENTRIES, ENV_IDS, Entry
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.variants import Variant, VariantSource, load_variant
 
@@ -22,6 +20,7 @@ AGENTS = ("defender", "attacker")
 RENDER_MODES = ("human", "rgb_array", "ansi")
 RENDER_FPS = 4
 MAX_AGENTS = 1024
+MAX_CYCLES = 2**28
 
 SketchSource: TypeAlias = str | os.PathLike[str] | Sketch
 
@@ -80,8 +79,14 @@ class Options:
     registered: Entry | None = field(default=None, repr=False)
     """The entry of an ID that a user registered. A built-in's follows from `game` and `preset`."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"own": {}} | state)  # Releases before 0.3.0 had no such field.
+    def __reduce__(self) -> tuple[Any, ...]:
+        values = {name: getattr(self, name) for name in (*EnvOptions.__annotations__, "own")}
+        return pickles.reduced("options", self.entry, values)
+
+    @classmethod
+    def unpickled(cls, entry: Entry, values: Mapping[str, Any]) -> "Options":
+        """Options that were checked when they were first made."""
+        return cls(game=entry.game.name, registered=None if entry.built_in else entry, **values)
 
     @property
     def entry(self) -> Entry:
@@ -151,11 +156,6 @@ class Options:
             own={name: get(name, default) for name, default in game.own_options.items()},
             registered=None if entry.built_in else entry,
         )
-
-
-def make_game(options: Options, backend: Backend) -> Game:
-    """The game that `options` describe."""
-    return options.entry.game(options, backend)
 
 
 def check_env_id(env_id: Any) -> str:

@@ -1,20 +1,17 @@
 """Whether a user's game plays as its solution and its exact scores assume."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from swarmenv.arrays import Array, namespace, to_numpy
-
-if TYPE_CHECKING:
-    from swarmenv.core.game import Game
 
 SCENARIOS = 256
 MOST_ROUNDS = 64
 TOLERANCE = 1e-4
 
 
-def departure(game: "Game") -> str | None:
+def departure(game: Any) -> str | None:
     """How `step` or `value` differs from the game's `model`, in episodes of random moves."""
     kind, generator = type(game), np.random.default_rng(0)
     if kind.__module__.startswith("swarmenv."):
@@ -44,7 +41,7 @@ def _parts(observation: Any) -> list[Array]:
     return list(observation.values()) if isinstance(observation, dict) else [observation]
 
 
-def _random_moves(game: "Game", role: str, generator: np.random.Generator) -> Array:
+def _random_moves(game: Any, role: str, generator: np.random.Generator) -> Array:
     if game.continuous(role):
         return game.backend.floats(generator.uniform(-1, 1, (SCENARIOS, 2)))
     return game.backend.integers(generator.integers(len(game.moves[role]), size=SCENARIOS))

@@ -95,6 +95,7 @@ class EnduranceGame(Game):
     presets: ClassVar = {"varied": Preset(("options", "state", "payoffs", "both"), 24, MAX_ROUNDS)}
     moves = _with_efforts(FormationGame.moves)
     has_swarms = True
+    readouts = "stakes", "stocks"
     derived = "payoffs", "mean_payoff", "overdrawn"
     unseen = move_pairs = ("stance",)
     usual_range = 0, 1
@@ -143,8 +144,8 @@ class EnduranceGame(Game):
         return super().payoff_size + MAX_ROUNDS + MAX_STAKE + 3
 
     @property
-    def pair_bytes(self) -> int:
-        return 2 * self.formation.pair_bytes
+    def _pair_bytes(self) -> int:
+        return 2 * self.formation._pair_bytes
 
     def draw(self, seed: Array, episode: Array) -> EnduranceState:
         return self.started(self.formation.draw(seed, episode))

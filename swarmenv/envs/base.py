@@ -2,22 +2,21 @@
 
 import warnings
 from collections import deque
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self
 
 import numpy as np
 
-from swarmenv import solvers
-from swarmenv.arrays import Array, ArrayT, NumberT, copy, namespace, to_numpy
-from swarmenv.core.catalog import GAMES
+from swarmenv import migrations, pickles, solvers
+from swarmenv.arrays import Array, ArrayT, NumberT, copy, to_numpy
 from swarmenv.core.game import Game, State, map_state
 from swarmenv.core.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
 from swarmenv.core.seeds import SPAN, Seeds
-from swarmenv.endurance.game import Stocks
+from swarmenv.core.stored import packed, unpacked
 from swarmenv.envs import copies
 from swarmenv.envs.attributes import FixedOptions, OnlyInBatches
-from swarmenv.games.formation import Outcome, TunedScreen
-from swarmenv.games.hotspot import Hotspot
+from swarmenv.envs.snapshots import checked_state
 from swarmenv.policies import Turn
 
 if TYPE_CHECKING:
@@ -31,7 +30,7 @@ class Snapshot(NamedTuple):
     """
 
     state: State
-    """The game's own named tuple: a `FormationState`, `MarkovState` or `EnduranceState`."""
+    """The game's own named tuple."""
     seed: np.ndarray
     """(B,): each row's seed."""
     episode: np.ndarray
@@ -49,6 +48,17 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
     _round: Any = None
     _copied = False
     _seeded_in: int | None = None
+    _RECORDED: tuple[str, ...] = (
+        "game",
+        "_state",
+        "_seed",
+        "_episode",
+        "_round",
+        "_max_cycles",
+        "_trail",
+        "_viewer",
+    )
+    """The attributes that `_restore` makes anew. A pickle holds all others as they are, so they must be plain data."""
 
     def __init__(self, game: Game) -> None:
         self.game = game
@@ -81,7 +91,7 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
         """The rounds in an episode. It may be changed at any time.
 
         If that many have been played already, the next step ends the episode, and plays and pays nothing.
-        In Endurance each side gets the stock of a game of the new length, less what it has used.
+        A game whose state depends on its length, as stocks may, adapts that state.
         """
         return self._max_cycles
 
@@ -100,8 +110,7 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
     def payoff_matrix(self) -> ArrayT:
         """The defender's payoff (rows, columns) for each pair of moves. A batch gives one matrix for each row.
 
-        In the formation game and Endurance it is the scenario's U. In the Markov game it is the value V of holding
-        each pair for the rounds that are left.
+        Each game's page says what its payoffs are.
 
         Example:
             >>> from swarmenv import endurance_v0
@@ -113,7 +122,7 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
         return self._export(self.turn().matrix)
 
     def equilibrium(self) -> "solvers.Solution[ArrayT, NumberT]":
-        """The exact solution of `payoff_matrix` alone. In Endurance that ignores stakes and stocks; see `solve`."""
+        """The exact solution of `payoff_matrix` alone. For a game of several rounds, see `solve`."""
         return solvers.Solution(*map(self._export, solvers.exact(self.turn().matrix)))
 
     def solve(self) -> "solvers.Solution[ArrayT, NumberT]":
@@ -121,26 +130,6 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
         if self.game.departure:
             raise RuntimeError(f"{self.options.env_id} cannot be solved: {self.game.departure}")
         return solvers.Solution(*map(self._export, self.turn().solution))
-
-    def outcome(self) -> Outcome[ArrayT, NumberT]:
-        """Formation: the result of the formations that the sides stand in."""
-        return Outcome(*map(self._export, self._readout("outcome")))
-
-    def hotspot(self) -> Hotspot[ArrayT, NumberT]:
-        """Formation: where the risk field peaks."""
-        return Hotspot(*map(self._export, self._readout("hotspot")))
-
-    def tuned_screen(self) -> TunedScreen[ArrayT, NumberT]:
-        """Formation: the screen in the grid Θ with the best worst case."""
-        return TunedScreen(*map(self._export, self._readout("tuned_screen")))
-
-    def stakes(self) -> ArrayT:
-        """Endurance: what each round of the episode is worth, (T,)."""
-        return self._export(self._readout("stakes"))
-
-    def stocks(self) -> Stocks[NumberT]:
-        """Endurance: the full efforts that the defender and the attacker have left."""
-        return Stocks(*map(self._export, self._readout("stocks")))
 
     def turn(self) -> Turn:
         """The position at which both sides now choose, for `policies.Player`."""
@@ -180,11 +169,42 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
             self._viewer = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_viewer": None}
+        return {k: x for k, x in vars(self).items() if k not in self._RECORDED} | {"swarmenv": self._record()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self._copied = self._seed is not None
+        attributes = dict(state) if "swarmenv" in state else migrations.environment(state)
+        record = attributes.pop("swarmenv")
+        pickles.check_format(record["format"])
+        BaseEnv.__init__(self, record["game"])
+        vars(self).update(attributes)
+        self._max_cycles, self._copied = record["max_cycles"], record["snapshot"] is not None
+        self._trail.extend((unpacked(self.game, before), reward) for before, reward in record["trail"])
+        self._restore(record)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The games' `readouts`, which `offer_readouts` adds."""
+
+    def _record(self) -> dict[str, Any]:
+        """The game in play, in the format of pickles."""
+        started = self._state is not None
+        return {
+            "format": pickles.FORMAT,
+            "game": self.game,
+            "max_cycles": self._max_cycles,
+            "snapshot": (packed(self._state), self._seed, self._episode, self._round) if started else None,
+            "trail": [(packed(before), reward) for before, reward in self._trail],
+        }
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        """Go on from a record's snapshot, which needs no check."""
+        if record["snapshot"] is not None:
+            self._state = unpacked(self.game, record["snapshot"][0])
+            self._count(*record["snapshot"][1:])
+
+    def _count(self, seed: Any, episode: Any, played: Any) -> None:
+        self._seed, self._episode, self._round = seed, episode, played
 
     def _note_reset(self, seed: Seeds, chosen: bool) -> None:
         """After a reset, warn if a copy has gone on to the scenarios that other copies play."""
@@ -204,13 +224,6 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
         if self._state is None:
             raise RuntimeError("the environment has no game yet: call reset() first")
         return self._state
-
-    def _readout(self, method: str) -> Any:
-        """What a method that only some games have says of the game in play."""
-        if not hasattr(self.game, method):
-            owner = next(name for name, game in GAMES.items() if hasattr(game, method))
-            raise RuntimeError(f"{method}() belongs to the {owner} game, and this is {self.options.env_id}")
-        return getattr(self.game, method)(self._current())
 
     def _timed(self, state: State) -> State:
         """A newly drawn state, for episodes as long as they are now."""
@@ -255,25 +268,34 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
         return self._viewer.render(scene, self.render_mode, self.metadata["render_fps"])
 
     def _checked(self, snapshot: Snapshot) -> Snapshot:
-        model = self.game.scenarios(range(1))
-        if not isinstance(snapshot, Snapshot) or type(snapshot.state) is not type(model):
+        if not isinstance(snapshot, Snapshot):
             raise ValueError(f"set_state needs a snapshot that get_state made for {self.options.env_id}")
-        backend, fields = self.game.backend, []
         rows = 1 if np.size(snapshot.seed) == 1 else getattr(self, "num_envs", 1)
-        for name, given, expected in zip(model._fields, snapshot.state, model, strict=True):
-            shapes = [x if x is None else tuple(np.shape(x)) for x in (given, expected)]
-            wanted = None if shapes[1] is None else (rows, *shapes[1][1:])
-            if shapes[0] != wanted and not (given is None and name in self.game.derived):
-                raise ValueError(f"the snapshot's {name} has shape {shapes[0]}, and here it must be {wanted}")
-            if given is not None:
-                given = to_numpy(given) if namespace(expected) is np else given
-                given = copy((backend.floats if "float" in str(expected.dtype) else backend.integers)(given))
-                self.game.check_field(name, given)
-            fields.append(given)
+        state = checked_state(self.game, snapshot.state, rows)
         counters = [np.array(x, np.int64) for x in snapshot[1:]]
         if any(x.shape != (rows,) for x in counters) or any((x < 0).any() for x in counters[1:]):
             raise ValueError(f"the snapshot's seed, episode and round must be {rows} numbers from 0 up")
-        return Snapshot(self.game.restored(type(model)(*fields), *counters), *counters)
+        return Snapshot(self.game.restored(state, *counters), *counters)
+
+
+def offer_readouts(game: type[Game]) -> None:
+    """Give every environment a method for each of a game's `readouts`."""
+    for name in game.readouts:
+        if not hasattr(BaseEnv, name):
+            setattr(BaseEnv, name, _readout(game, name))
+
+
+def _readout(owner: type[Game], name: str) -> Callable[..., Any]:
+    def method(self: BaseEnv[Any, Any]) -> Any:
+        if name not in self.game.readouts:
+            raise RuntimeError(
+                f"{name}() belongs to the {owner.name} game, and this is {self.options.env_id}"
+            )
+        found = getattr(self.game, name)(self._current())
+        return map_state(self._export, found) if isinstance(found, tuple) else self._export(found)
+
+    method.__name__, method.__doc__ = name, getattr(owner, name).__doc__
+    return method
 
 
 def _widened(x: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from swarmenv.envs import opponents
 from swarmenv.envs.attributes import FixedRole
 from swarmenv.envs.opponents import Opponent
 from swarmenv.envs.single import SingleEnv
+from swarmenv.policies import stored
 
 
 class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
@@ -35,6 +36,7 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
     """
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
+    _RECORDED = (*SingleEnv._RECORDED, "opponent")
 
     def __init__(
         self,
@@ -54,7 +56,11 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
     @property
     def opponent(self) -> policies.Player:
         """The other side. Any policy may be assigned at any time, and plays from the next step."""
-        player: policies.Player = self.__dict__["opponent"]
+        player: policies.Player | dict[str, Any] = self.__dict__["opponent"]
+        if isinstance(
+            player, dict
+        ):  # A pickle's policy may hold this environment, and so is whole only later.
+            player = self.__dict__["opponent"] = stored.restore(player, self.game)
         return player
 
     @opponent.setter
@@ -94,3 +100,10 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
     def observe(self) -> Observation:
         """The current observation, in new memory; after `set_state`, for instance."""
         return self._observe()
+
+    def _record(self) -> dict[str, Any]:
+        return super()._record() | {"opponent": stored.record(self.opponent)}
+
+    def _restore(self, record: dict[str, Any]) -> None:
+        super()._restore(record)
+        self.__dict__["opponent"] = record["opponent"]

@@ -7,7 +7,8 @@ from gymnasium.utils import seeding
 
 from swarmenv.arrays import Array
 from swarmenv.backends import single_backend
-from swarmenv.core.options import Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import Options
 from swarmenv.core.seeds import SPAN, Seed, first_seed
 from swarmenv.core.starts import DRAWN, Start
 from swarmenv.envs.base import BaseEnv, Snapshot

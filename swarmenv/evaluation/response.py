@@ -124,6 +124,8 @@ class Responder(Seat):
             moves = np.zeros(len(planned), np.int64)
             for party in self._parties:
                 moves[party.rows] = party.walk.reply()[party.slots]
+        kept = self.turns[max(len(self.turns) - int(turn.round.max()), 0) :]
+        self.turns = [*kept, Turn(turn.game, turn.state, turn.round.copy(), turn.rounds_left.copy())]
         self._last = state, turn.round.copy(), turn.rounds_left.copy()
         self._answer = turn.game.backend.floats(np.eye(len(turn.game.moves[self._role]))[moves])
         return copy(self._answer)

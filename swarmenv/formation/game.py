@@ -72,6 +72,7 @@ class FormationGame(Game):
     }
     moves = {"defender": layouts.DEFENDER_FORMATIONS, "attacker": layouts.ATTACKER_FORMATIONS}  # noqa: RUF012
     has_swarms = True
+    readouts = "outcome", "hotspot", "tuned_screen"
     move_pairs = ("stance",)
     usual_range = 0, 1
     ranges = {  # noqa: RUF012
@@ -137,7 +138,7 @@ class FormationGame(Game):
         return 2 + sum(n * (5 + 2 * count) for n, count in zip(swarms, self.formations, strict=True))
 
     @property
-    def pair_bytes(self) -> int:
+    def _pair_bytes(self) -> int:
         """The rules score all defences at once, or all screens."""
         screens = self.screen_grid.shape[1] if self.continuous("defender") else 0
         return max(64 * max(self.formations), 32 * screens)

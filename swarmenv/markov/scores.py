@@ -12,8 +12,8 @@ from swarmenv.arrays import Array
 from swarmenv.backends import Backend, make_backend
 from swarmenv.batch import stream
 from swarmenv.batch.env import ArrayEnv
-from swarmenv.core.game import State
-from swarmenv.core.options import AGENTS, make_game
+from swarmenv.core.game import State, make_game
+from swarmenv.core.options import AGENTS
 from swarmenv.evaluation import plans, premise
 from swarmenv.evaluation.generic import Scorer
 from swarmenv.evaluation.plans import Plan, steady

@@ -53,4 +53,4 @@ def searched_move(turn: Turn[MarkovGame], role: str, other: Array | None = None)
         now = float(markov.discounts(rounds)[0])
         return now * utility + (1.0 - now) * (amax(rest) if defending else amin(rest))
 
-    return best(game.by_rounds(turn.rounds_left, plans), role)
+    return best(turn.by_rounds(plans), role)

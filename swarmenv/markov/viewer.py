@@ -7,8 +7,7 @@ import numpy as np
 
 from swarmenv import policies
 from swarmenv.backends import Backend
-from swarmenv.core.game import map_state
-from swarmenv.core.options import make_game
+from swarmenv.core.game import make_game, map_state
 from swarmenv.render.drawing.theme import EQUILIBRIUM, SIDES
 from swarmenv.render.names import brief
 from swarmenv.render.reading import figure

@@ -25,8 +25,13 @@ import pyspiel  # noqa: E402
 from swarmenv.backends import single_backend  # noqa: E402
 from swarmenv.checks import check_int  # noqa: E402
 from swarmenv.core import actions  # noqa: E402
-from swarmenv.core.game import Observation  # noqa: E402
-from swarmenv.core.options import AGENTS, ENV_IDS, EnvOptions, Options, make_game  # noqa: E402
+from swarmenv.core.catalog import ENV_IDS  # noqa: E402
+from swarmenv.core.game import (
+    Observation,  # noqa: E402
+    make_game,  # noqa: E402
+)
+from swarmenv.core.options import AGENTS, EnvOptions, Options  # noqa: E402
+from swarmenv.core.seeds import first_seed  # noqa: E402
 from swarmenv.openspiel import parameters  # noqa: E402
 
 __all__ = ["Game", "State", "load"]
@@ -73,7 +78,7 @@ def load(env_id: str, seed: int = 0, **options: Unpack[EnvOptions]) -> "Game":
         >>> pyspiel.load_game(str(game)) == game
         True
     """
-    return Game(Options.create(env_id, **options), actions.first_seed(seed))
+    return Game(Options.create(env_id, **options), first_seed(seed))
 
 
 class Game(pyspiel.Game):

@@ -114,7 +114,7 @@ def _unpacked(name: str, text: str) -> Sketch | Variant:
         file = (stream := zlib.decompressobj()).decompress(packed, _MOST_BYTES)
         if not stream.eof:
             raise ValueError("it is cut short")
-        return decode(file) if name == "sketch" else Variant.from_dict(toml.loads(file))
+        return decode(file) if name == "sketch" else Variant.from_dict(toml.loads(file.decode()))
     except (ValueError, zlib.error) as error:
         raise ValueError(f"cannot read the {name} in this game's parameters: {error}") from None
 

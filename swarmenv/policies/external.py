@@ -1,5 +1,6 @@
 """Calling users' policies: plain callables, torch modules and Stable-Baselines3 models."""
 
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,8 @@ _ROUNDING = 3
 """Sums within this many units in the last place are as near to 1 as a division would bring them."""
 _BEYOND_HALF = 0x1FFF
 """The bits of a float32 that no half-precision number sets."""
+CARRIED_LINKS: ContextVar[dict[int, list[Link]]] = ContextVar("carried links")
+"""While a pickled player is seated again, the links that each of its models had, by the model's `id`."""
 
 
 def is_sb3(policy: Any) -> bool:
@@ -37,12 +40,12 @@ class Caller:
         if is_sb3(policy):
             from swarmenv.policies import sb3
 
-            self._stages = sb3.links(policy, game, role)
+            self.links = CARRIED_LINKS.get({}).get(id(policy)) or sb3.links(policy, game, role)
         else:
-            self._stages = [Link(partial(_call, policy), bool(getattr(policy, "remembers", False)))]
-        self.remembers = any(link.remembers for link in self._stages)
-        self._round = np.zeros(0, np.int64)
-        self._kept: list[Any] = []
+            self.links = [Link(partial(_call, policy), bool(getattr(policy, "remembers", False)))]
+        self.remembers = any(link.remembers for link in self.links)
+        self.round = np.zeros(0, np.int64)
+        self.kept: list[Any] = []
 
     def strategy(self, observation: Any, played: np.ndarray) -> Array:
         """The checked answer to observations in the rounds `played`.
@@ -54,14 +57,14 @@ class Caller:
         return self.witness.asked(self._answer, observation, played)
 
     def _answer(self, observation: Any, played: np.ndarray) -> Array:
-        if len(played) != len(self._round):
-            self._round, self._kept = np.full(len(played), -2), [None] * len(self._stages)
-        starts = (played == 0) | (played != self._round + 1)
+        if len(played) != len(self.round):
+            self.round, self.kept = np.full(len(played), -2), [None] * len(self.links)
+        starts = (played == 0) | (played != self.round + 1)
         answer, kept = observation if self._tensors else map_observation(to_numpy, observation), []
-        for link, old in zip(self._stages, self._kept, strict=True):
+        for link, old in zip(self.links, self.kept, strict=True):
             answer, new = link.apply(answer, starts, old)
             kept.append(new)
-        self._round, self._kept = played.copy(), kept
+        self.round, self.kept = played.copy(), kept
         return _checked(answer, self._game, self._role, len(played))
 
 

@@ -8,7 +8,8 @@ from operator import attrgetter
 from typing import Any
 
 from swarmenv.backends import Backend
-from swarmenv.core.options import AGENTS, Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.extras import import_here
 from swarmenv.policies import scripted
 from swarmenv.policies.protocol import PolicySource

@@ -7,8 +7,8 @@ from typing import Any
 
 from swarmenv.arrays import Array
 from swarmenv.checks import check_choice
-from swarmenv.core.game import Game
-from swarmenv.core.options import AGENTS, Options, make_game
+from swarmenv.core.game import Game, make_game
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.policies import external, modules, scripted
 from swarmenv.policies.baseline import BEST_RESPONSE, constant
 from swarmenv.policies.loading import load, pretrained_names

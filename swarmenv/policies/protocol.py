@@ -3,10 +3,11 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 
+from swarmenv import pickles
 from swarmenv.arrays import Array
 from swarmenv.core.game import Game
 from swarmenv.policies.turn import Turn
@@ -44,6 +45,10 @@ class Seat(ABC):
 
     members: Sequence[tuple[float, Any]] = ()
     """If it draws one of several players for each episode, this holds each one's chance and the player."""
+    players: Sequence[Any] = ()
+    """Any other players that it asks."""
+    turns: Sequence[Turn] = ()
+    """What it remembers: a new seat that is shown these turns goes on as this one does. A pickle holds them."""
     remembers = False
     sees_matrix = False
     erratic = False
@@ -69,6 +74,16 @@ class Composite(ABC):
 
     def __str__(self) -> str:
         return self.name
+
+    @classmethod
+    def blank(cls) -> Self:
+        """An object for a pickle to fill. Its attributes belong to the pickle's format."""
+        return cls.__new__(cls)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if not pickles.is_ours(type(self)):
+            return super().__reduce_ex__(protocol)
+        return *pickles.reduced(type(self).__name__), vars(self)
 
 
 PolicySource: TypeAlias = Policy | Model | Composite | str | os.PathLike[str]

@@ -1,13 +1,15 @@
 """The position at which both sides choose."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from swarmenv import hashing, solvers
-from swarmenv.arrays import Array, cast, widest
-from swarmenv.core.game import Game, State
+from swarmenv.arrays import Array, cast, namespace, widest
+from swarmenv.core.game import Game, State, map_state
 from swarmenv.lazy import lazy
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ class Turn(Generic[G]):
     @lazy
     def matrix(self) -> Array:
         """The game's payoff matrices."""
-        return self.game.by_rounds(self.rounds_left, lambda rounds: self.game.matrix(self.state, rounds))
+        return self.by_rounds(lambda rounds: self.game.matrix(self.state, rounds))
 
     @lazy
     def offered(self) -> Array:
@@ -58,7 +60,17 @@ class Turn(Generic[G]):
     @lazy
     def solution(self) -> solvers.Solution:
         """This round's equilibrium in the whole game, and the value of the rest."""
-        return self.game.by_rounds(self.rounds_left, lambda rounds: self.game.solve(self.state, rounds))
+        return self.by_rounds(lambda rounds: self.game.solve(self.state, rounds))
+
+    def by_rounds(self, compute: Callable[[int], Any]) -> Any:
+        """Row b of `compute(rounds_left[b])`, an array or a named tuple, for rows with different rounds left."""
+        first, *others = np.unique(self.rounds_left).tolist()
+        result = compute(first)
+        for count in others:
+            merge = partial(_where, self.game.backend.integers(self.rounds_left == count) > 0)
+            new = compute(count)
+            result = map_state(merge, new, result) if isinstance(result, tuple) else merge(new, result)
+        return result
 
     def observation(self, view: Game) -> Any:
         """The states as a game with the same rules, in any observation mode, shows them."""
@@ -78,3 +90,7 @@ class Turn(Generic[G]):
             return strategy
         running = cast(strategy, widest(strategy)).cumsum(-1)
         return (running[:, :-1] <= self.noise(role)[:, None] * running[:, -1:]).sum(-1)
+
+
+def _where(rows: Array, new: Array, old: Array) -> Array:
+    return namespace(old).where(rows.reshape(-1, *(1,) * (old.ndim - 1)), new, old)

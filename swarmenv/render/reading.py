@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from swarmenv.backends import make_backend, single_backend
-from swarmenv.core.game import Game
-from swarmenv.core.options import AGENTS, Options, make_game
+from swarmenv.core.game import Game, make_game
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.lazy import lazy
 from swarmenv.render.names import printable
 from swarmenv.render.scene import Scene

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from swarmenv import pickles
 from swarmenv.files import atomic_write
 from swarmenv.lazy import lazy
 from swarmenv.sketch import container
@@ -132,7 +133,7 @@ class Sketch:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return decode, (self._encoded,)
+        return pickles.reduced("sketch", self._encoded)
 
     @lazy
     def _encoded(self) -> bytes:

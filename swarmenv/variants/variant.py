@@ -10,6 +10,7 @@ from typing import Any, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from swarmenv import pickles
 from swarmenv.checks import suggestion
 from swarmenv.files import write_text
 from swarmenv.lazy import lazy
@@ -103,4 +104,4 @@ class Variant:
         return f"Variant({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).from_dict, (self.to_dict(),)
+        return pickles.reduced("variant", self.to_dict())

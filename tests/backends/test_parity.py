@@ -10,7 +10,8 @@ from swarmenv import batch, hashing
 from swarmenv.backends.base import Backend
 from swarmenv.backends.cpu import rasters, recycling, runtime
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
-from swarmenv.core.options import Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import Options
 from swarmenv.endurance import solving as stocks
 from swarmenv.formation.rules import Kernels as Formation
 from swarmenv.games import hotspot, markov, raster

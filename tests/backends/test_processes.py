@@ -18,7 +18,8 @@ from support import close, run_python
 from swarmenv.backends import edits
 from swarmenv.backends.cpu import caching, draws, runtime, workers
 from swarmenv.backends.cpu.backend import SingleBackend
-from swarmenv.core.options import Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import Options
 from swarmenv.endurance.rules import Kernels as Endurance
 from swarmenv.formation.cpu import single
 
@@ -214,10 +215,10 @@ def test_everything_runs_with_numba_switched_off():
         import json, os, pickle
         import gymnasium, numpy as np
         from swarmenv import solvers
-        from swarmenv.core.catalog import ENVIRONMENTS
+        from swarmenv.core.catalog import ENV_IDS
 
         found = []
-        for env_id in ENVIRONMENTS:
+        for env_id in ENV_IDS:
             options = {"obs_mode": "both", "resolution": 16, "max_cycles": 2}
             one = gymnasium.make(f"swarmenv/{env_id}", **options)
             many = gymnasium.make_vec(f"swarmenv/{env_id}", 3, **options)

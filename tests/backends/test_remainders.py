@@ -8,7 +8,9 @@ from swarmenv import solvers
 from swarmenv.backends import Backend
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.backends.cpu.runtime import WIDTH
-from swarmenv.core.options import ENV_IDS, Options, make_game
+from swarmenv.core.catalog import ENV_IDS
+from swarmenv.core.game import make_game
+from swarmenv.core.options import Options
 from swarmenv.formation.rules import Kernels as Formation
 from swarmenv.games import hotspot
 from swarmenv.markov.rules import Kernels as Markov

@@ -12,7 +12,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from support import close
 from swarmenv import batch
 from swarmenv.batch.env import TensorEnv
-from swarmenv.core.options import AGENTS, Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.envs.parallel import ParallelEnv
 
 ROWS = 5

@@ -12,15 +12,15 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMoni
 
 from support import close
 from swarmenv.batch.sb3 import VecEnv
-from swarmenv.core.catalog import ENVIRONMENTS
+from swarmenv.core.catalog import ENTRIES, ENV_IDS
 from swarmenv.policies import Player
 
 ROWS = 3
 SMALL = {"resolution": 16, "n_defenders": 2, "n_attackers": 3, "max_cycles": 3}
 MODES = [
     (env_id, {"obs_mode": mode})
-    for env_id, (game, preset) in ENVIRONMENTS.items()
-    for mode in game.presets[preset].obs_modes
+    for env_id, (_, preset) in ENV_IDS.items()
+    for mode in ENTRIES[env_id].game.presets[preset].obs_modes
 ] + [
     ("FormationVaried-v0", {"obs_mode": "state", "defender_action": "screen"}),
     ("Formation-v0", {"obs_mode": "state", "defender_action": "screen", "role": "attacker"}),

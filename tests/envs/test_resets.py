@@ -10,7 +10,7 @@ import torch
 
 from support import close, run_python
 from swarmenv import batch, formation_v0, hashing, load_sketch, markov_v0
-from swarmenv.core.options import ENV_IDS
+from swarmenv.core.catalog import ENV_IDS
 from swarmenv.envs.aec import AECEnv
 from swarmenv.envs.parallel import ParallelEnv
 from swarmenv.policies import Player

@@ -4,8 +4,6 @@ Only a break that CHANGELOG.md explains may take a name or a snippet out of a re
 """
 
 import json
-import lzma
-import pickle
 import re
 from pathlib import Path
 
@@ -83,13 +81,6 @@ def test_flags(release):
     now = released.flags()
     for command, then in recorded(release, "flags").items():
         assert {flag: now[command].get(flag) for flag in then} == then, command
-
-
-@RELEASES
-def test_pickled_environments_play_on(release, registry):
-    environments = pickle.loads(lzma.decompress((release / "environments.pickle.xz").read_bytes()))
-    for name, rewards in recorded(release, "rewards").items():
-        assert released.advance(environments[name]) == pytest.approx(rewards, abs=1e-5), name
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from swarmenv import batch
-from swarmenv.core.options import ENV_IDS
+from swarmenv.core.catalog import ENV_IDS
 from swarmenv.formation.picture import FIELD, RASTER, overlay, regimes
 from swarmenv.formation.picture.reading import Reading
 from swarmenv.games import formation, markov

@@ -11,7 +11,7 @@ from PIL import Image, ImageSequence
 
 import swarmenv
 from swarmenv import policies
-from swarmenv.core.options import ENV_IDS
+from swarmenv.core.catalog import ENV_IDS
 from swarmenv.formation.picture.reading import Reading
 from swarmenv.render import draw
 from swarmenv.viewer.match import Match

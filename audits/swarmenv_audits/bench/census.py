@@ -15,7 +15,8 @@ from swarmenv.backends.device import TorchBackend
 from swarmenv.backends.gpu import availability
 from swarmenv.backends.gpu.backend import TritonBackend
 from swarmenv.batch import memory, stream
-from swarmenv.core.options import Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import Options
 from swarmenv.sketch import load_sketch
 from swarmenv_audits.bench import inspection
 from swarmenv_audits.bench.inspection import Count

@@ -11,7 +11,8 @@ from swarmenv.backends import Backend
 from swarmenv.backends.gpu import runtime
 from swarmenv.batch.env import TensorEnv
 from swarmenv.cli.output import print_table
-from swarmenv.core.options import AGENTS, Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import AGENTS, Options
 from swarmenv_audits.bench import host, inspection
 from swarmenv_audits.bench.census import META, absent_gpu, count_audits
 from swarmenv_audits.bench.inspection import Count

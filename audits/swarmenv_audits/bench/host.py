@@ -9,7 +9,8 @@ import torch
 from swarmenv.backends.gpu import runtime
 from swarmenv.backends.gpu.backend import TritonBackend
 from swarmenv.batch.env import TensorEnv
-from swarmenv.core.options import AGENTS, Options, make_game
+from swarmenv.core.game import make_game
+from swarmenv.core.options import AGENTS, Options
 
 ROWS = 2
 """The tensors are the CPU's, and so small that torch's operations on them take only the time to call them."""

@@ -7,7 +7,7 @@ from typing import Any
 import torch
 
 from swarmenv.batch import open_game
-from swarmenv.core.options import make_game
+from swarmenv.core.game import make_game
 from swarmenv.markov.branching import Tables
 from swarmenv.markov.minimax import Minimax
 from swarmenv_audits.bench.timing import Case, Job, Side, largest_difference

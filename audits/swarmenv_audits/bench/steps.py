@@ -11,7 +11,7 @@ import torch
 from swarmenv import batch
 from swarmenv.arrays import copy, to_numpy
 from swarmenv.backends.base import Backend
-from swarmenv.core.options import make_game
+from swarmenv.core.game import make_game
 from swarmenv.endurance import solving as stocks
 from swarmenv.extras import require
 from swarmenv.solvers import exact

@@ -18,7 +18,7 @@ from swarmenv.backends.gpu import matrices, runtime
 from swarmenv.backends.gpu.backend import TritonBackend
 from swarmenv.batch import rehearsal
 from swarmenv.batch.env import TensorEnv
-from swarmenv.core.options import make_game
+from swarmenv.core.game import make_game
 from swarmenv.endurance import rules as endurance
 from swarmenv.formation import rules as formation
 from swarmenv.formation.gpu import peaks
