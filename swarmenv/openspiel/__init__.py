@@ -26,10 +26,7 @@ from swarmenv.backends import single_backend  # noqa: E402
 from swarmenv.checks import check_int  # noqa: E402
 from swarmenv.core import actions  # noqa: E402
 from swarmenv.core.catalog import ENV_IDS  # noqa: E402
-from swarmenv.core.game import (
-    Observation,  # noqa: E402
-    make_game,  # noqa: E402
-)
+from swarmenv.core.game import Observation, make_game  # noqa: E402
 from swarmenv.core.options import AGENTS, EnvOptions, Options  # noqa: E402
 from swarmenv.core.seeds import first_seed  # noqa: E402
 from swarmenv.openspiel import parameters  # noqa: E402
