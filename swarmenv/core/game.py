@@ -11,8 +11,9 @@ from gymnasium import spaces
 from swarmenv import hashing, pickles, solvers
 from swarmenv.arrays import Array, cast, namespace, pick
 from swarmenv.backends.base import Backend
-from swarmenv.core import premises, stored
+from swarmenv.core import play, premises, stored
 from swarmenv.core.options import MAX_CYCLES, Options
+from swarmenv.core.play import Chance
 from swarmenv.core.seeds import pack_all
 from swarmenv.games import payoff_view, raster
 from swarmenv.lazy import lazy
@@ -25,6 +26,8 @@ State = Any
 """A game's named tuple of batch-first arrays, among them the scenario's `key`. A step makes a new one."""
 FLAT_MODES = ("state", "payoffs")
 """The observation modes that hold no image."""
+HOOKS = ("action_mask", "terminated", "deal", "roll")
+"""The methods that a game may add."""
 
 
 class Preset(NamedTuple):
@@ -85,14 +88,15 @@ class Game(ABC):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        # A parent's shortcut through `step` and `observe` would pass over this class's own.
-        parts = "step", "observe", "vector", "image", "payoff_vector"
-        if "step_observed" not in vars(cls) and any(part in vars(cls) for part in parts):
-            cls.step_observed = Game.step_observed  # type: ignore[method-assign]
+        # A parent's shortcuts hold for its own `step` and `observe`, which a subclass or a mixin may replace.
+        for name in {"step_observed", "sizes"} - vars(cls).keys():
+            setattr(cls, name, vars(Game)[name])
 
     def __init__(self, options: Options, backend: Backend) -> None:
         self.options = options
         self.backend = backend
+        self.hooks = frozenset(name for name in HOOKS if getattr(type(self), name) is not vars(Game)[name])
+        """Those of `HOOKS` that this game defines. The others are never called in play."""
         self.probes = backend.tables(options.sketch)
         self.varied = options.preset == "varied"
         self.width = raster.sigma(options.resolution, options.bandwidth)
@@ -111,7 +115,7 @@ class Game(ABC):
     def scenarios(self, seeds: Any, episode: int = 0) -> State:
         """The starting states that `reset` gives for a sequence of B seeds, in one of their episodes."""
         seeds = self.backend.integers(pack_all(seeds))
-        return self.draw(seeds, seeds * 0 + episode)
+        return play.dealt(self, self.draw(seeds, seeds * 0 + episode))
 
     @abstractmethod
     def draw(self, seed: Array, episode: Array) -> State:
@@ -132,8 +136,31 @@ class Game(ABC):
     def step(self, state: State, defender: Array, attacker: Array) -> tuple[State, Array, dict[str, Array]]:
         """Play valid moves (B,): the next state, the defender's reward (B,), and read-outs (B,) for the info.
 
-        It changes no argument, and depends on nothing else: chance comes from the state's key.
+        It changes no argument, and depends on nothing else. What is left to chance belongs in `roll`.
         """
+
+    def action_mask(self, state: State, role: str) -> Array:
+        """Booleans (B, moves): the role's legal moves, of which there is at least one. By default all are."""
+        return self.backend.integers(np.ones((len(state.key), len(self.moves[role])))) > 0
+
+    def terminated(self, state: State) -> Array:
+        """Booleans (B,): whether the episode ends here, before `max_cycles`. It is asked after each round."""
+        return state.key[:, 0] < 0
+
+    def deal(self, state: State, chance: Chance) -> State:
+        """The drawn state after what chance decides before the first round. Scores average over the outcomes.
+
+        `chance(weights)` takes weights (B, K) and gives indices (B,). It may be called several times.
+        """
+        return state
+
+    def roll(self, state: State, chance: Chance) -> tuple[State, Array]:
+        """The state after what chance decides after each `step`, and what that adds to the reward (B,)."""
+        return state, self.backend.floats(np.zeros(len(state.key)))
+
+    def masked(self, role: str) -> bool:
+        """Whether some of the role's moves may be illegal."""
+        return "action_mask" in self.hooks and not self.continuous(role)
 
     def matrix(self, state: State, rounds: int = 1) -> Array:
         """The defender's payoff (B, R, C) for each pair of moves, with `rounds` left to play.

@@ -9,6 +9,7 @@ from swarmenv.arrays import Array
 from swarmenv.checks import check_choice
 from swarmenv.core.game import Game, make_game
 from swarmenv.core.options import AGENTS, Options
+from swarmenv.core.play import legal_only
 from swarmenv.policies import external, modules, scripted
 from swarmenv.policies.baseline import BEST_RESPONSE, constant
 from swarmenv.policies.loading import load, pretrained_names
@@ -73,7 +74,7 @@ class Player:
     def constant(self) -> bool:
         """Whether the policy has the same probabilities in every state, as `uniform` and a held move have."""
         held = self._baseline is not None and getattr(self._baseline.strategy, "func", None) is constant
-        return held and type(self).strategy is Player.strategy
+        return held and not self.view.masked(self.role) and type(self).strategy is Player.strategy
 
     @property
     def remembers(self) -> bool:
@@ -129,6 +130,9 @@ class Player:
 
     def strategy(self, turn: Turn, other: Array | None = None) -> Array:
         """Probabilities (B, moves), or continuous actions (B, 2). `other` is the other side's strategy, if known."""
+        return legal_only(turn.game, turn.state, self.role, self._wanted(turn, other))
+
+    def _wanted(self, turn: Turn, other: Array | None) -> Array:
         if self._baseline is not None:
             return self._baseline.strategy(turn, self.role, *([other] if self.responds else []))
         if self.seat is not None:
