@@ -93,7 +93,8 @@ def programs():
 def flags(command=None, path="swarmenv"):
     """Each command's flags and arguments, with their defaults."""
     command = command or typer.main.get_command(build_app())
-    found = {path: {flag: str(p.default) for p in command.params for flag in p.opts + p.secondary_opts}}
+    defaults = [(p, p.default[0] if isinstance(p.default, list) else p.default) for p in command.params]
+    found = {path: {flag: str(default) for p, default in defaults for flag in p.opts + p.secondary_opts}}
     for name, inner in getattr(command, "commands", {}).items():
         found |= flags(inner, f"{path} {name}")
     return found
