@@ -20,7 +20,7 @@ from swarmenv.core.options import Options
 from swarmenv.core.stored import packed, reopened
 from swarmenv.pickles import FORMAT, READERS
 from swarmenv.policies import Player
-from swarmenv.policies.external import is_sb3
+from swarmenv.policies.origin import is_sb3
 from swarmenv.policies.stored import named
 
 _GAMES = {

@@ -1,4 +1,4 @@
-"""Calling users' policies: plain callables, torch modules and Stable-Baselines3 models."""
+"""Calling users' policies: plain callables, torch modules, and the models of Stable-Baselines3 and TorchRL."""
 
 from contextvars import ContextVar
 from functools import partial
@@ -11,6 +11,7 @@ from swarmenv.core import actions
 from swarmenv.core.game import Game
 from swarmenv.core.observations import map_observation
 from swarmenv.policies import modules
+from swarmenv.policies.origin import check_origin, is_sb3, is_torchrl
 from swarmenv.policies.protocol import Link
 from swarmenv.policies.witness import Witness
 
@@ -24,11 +25,6 @@ CARRIED_LINKS: ContextVar[dict[int, list[Link]]] = ContextVar("carried links")
 """While a pickled player is seated again, the links that each of its models had, by the model's `id`."""
 
 
-def is_sb3(policy: Any) -> bool:
-    """Whether `policy` is a Stable-Baselines3 model, or such a model's policy."""
-    return hasattr(policy, "predict") and hasattr(getattr(policy, "policy", policy), "obs_to_tensor")
-
-
 class Caller:
     """A user's policy, and what it remembers of the episodes under way in one batch."""
 
@@ -36,13 +32,8 @@ class Caller:
         self._game, self._role = game, role
         self.witness: Witness | None = None
         takes = modules.module_of(policy) is policy or getattr(policy, "takes_tensors", False)
-        self._tensors = bool(takes) and not is_sb3(policy)
-        if is_sb3(policy):
-            from swarmenv.policies import sb3
-
-            self.links = CARRIED_LINKS.get({}).get(id(policy)) or sb3.links(policy, game, role)
-        else:
-            self.links = [Link(partial(_call, policy), bool(getattr(policy, "remembers", False)))]
+        self._tensors = is_torchrl(policy) or (bool(takes) and not is_sb3(policy))
+        self.links = CARRIED_LINKS.get({}).get(id(policy)) or _links(policy, game, role)
         self.remembers = any(link.remembers for link in self.links)
         self.round = np.zeros(0, np.int64)
         self.kept: list[Any] = []
@@ -66,6 +57,21 @@ class Caller:
             kept.append(new)
         self.round, self.kept = played.copy(), kept
         return _checked(answer, self._game, self._role, len(played))
+
+
+def _links(policy: Any, game: Game, role: str) -> list[Link]:
+    check_origin(policy, game.options, role)
+    if is_sb3(policy):
+        from swarmenv.policies import sb3
+
+        return sb3.links(policy, game, role)
+    if is_torchrl(policy):
+        from swarmenv.policies import actors
+
+        return actors.links(policy, game, role)
+    if not callable(policy):
+        raise ValueError(f"a policy is a name, a callable or a model, not a {type(policy).__name__}")
+    return [Link(partial(_call, policy), bool(getattr(policy, "remembers", False)))]
 
 
 def _call(policy: Any, observation: Any, starts: np.ndarray, kept: None) -> tuple[Any, None]:

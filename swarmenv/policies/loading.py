@@ -12,6 +12,7 @@ from swarmenv.core.game import make_game
 from swarmenv.core.options import AGENTS, Options
 from swarmenv.extras import import_here
 from swarmenv.policies import scripted
+from swarmenv.policies.origin import env_options
 from swarmenv.policies.protocol import PolicySource
 
 _IMPORT_PATH = re.compile(r"([\w.]+):([\w.]+)")
@@ -72,8 +73,8 @@ def needed_options(given: Mapping[str, Any], players: Mapping[str, Any]) -> dict
         if isinstance(policy, str):
             for entry in scripted.built_in():
                 options = scripted.implied(entry, role).get(policy, {}) | options
-        elif role == "defender" and "defender_action" in getattr(policy, "env_options", {}):
-            options.setdefault("defender_action", policy.env_options["defender_action"])
+        elif role == "defender" and "defender_action" in (own := env_options(policy)):
+            options.setdefault("defender_action", own["defender_action"])
     return options
 
 

@@ -1,6 +1,6 @@
 """A population as one policy."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from operator import itemgetter
 from typing import Any
 
@@ -14,13 +14,15 @@ from swarmenv.core.options import AGENTS
 from swarmenv.policies import scripted
 from swarmenv.policies.loading import load, needed_options
 from swarmenv.policies.player import Player, name_of
-from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, PolicySource, Seat
+from swarmenv.policies.protocol import Composite, PolicySource, Seat
 from swarmenv.policies.turn import Turn
 
 MEMBERS = 15 << 16
 """Side s draws its member from the counter MEMBERS + s."""
 _NAME = 48
 """The longest name that lists a mixture's members."""
+_DEEPEST = 32
+"""The most mixtures that a pickle holds inside one."""
 _ROUNDING = 1e-9
 """How far below zero a solver may leave a weight."""
 
@@ -43,8 +45,15 @@ class Mixture(Composite):
     def __init__(
         self, members: Iterable[PolicySource], weights: ArrayLike | None = None, name: str | None = None
     ) -> None:
-        if isinstance(members, str | dict) or not isinstance(members, Iterable):
-            raise ValueError(f"a mixture's members are a list of policies, not a {type(members).__name__}")
+        if (
+            isinstance(members, str | set | frozenset)
+            or hasattr(members, "keys")
+            or not isinstance(members, Iterable)
+        ):
+            raise ValueError(
+                f"a mixture's members are a list of policies, not a {type(members).__name__}; "
+                "give their chances as a second list, `weights`"
+            )
         self.members = tuple(members)
         if not self.members:
             raise ValueError("a mixture needs at least one member")
@@ -59,19 +68,51 @@ class Mixture(Composite):
             listed if len(listed := " + ".join(drawn)) <= _NAME else f"mixture of {len(drawn)}"
         )
         self.env_options = {}
-        for member in reversed(self._loaded):
-            own = needed_options(getattr(member, "env_options", {}), {"defender": member})
-            self.env_options |= {key: value for key, value in own.items() if key not in VIEW_OPTIONS}
+        for member in self._loaded:
+            self.env_options = needed_options(self.env_options, {"defender": member})
 
     def __repr__(self) -> str:
         return f"Mixture({self.name})"
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Pickling and copying recurse, so a mixture of very many mixtures is stored as one of their members."""
+        if len(self._nested()[0]) <= _DEEPEST:
+            return super().__reduce_ex__(protocol)
+        weights, members, loaded = zip(*self._flattened(), strict=True)
+        flat = self.blank()
+        vars(flat).update(vars(self), members=members, _loaded=loaded, weights=np.array(weights))
+        return flat.__reduce_ex__(protocol)
+
     def leaves(self, role: str, game: Game) -> Iterator[tuple[float, Any]]:
         """The loaded members that can be drawn, with their chances. Mixtures among them are taken apart."""
-        for weight, given, loaded in zip(self.weights.tolist(), self.members, self._loaded, strict=True):
-            member = given if isinstance(given, str) and scripted.baseline(given, game, role) else loaded
-            inner = member.leaves(role, game) if isinstance(member, Mixture) else [(1.0, member)]
-            yield from ((weight * share, leaf) for share, leaf in inner if weight)
+        for weight, given, loaded in self._flattened():
+            yield weight, given if isinstance(given, str) and scripted.baseline(given, game, role) else loaded
+
+    def _nested(self) -> "tuple[list[Mixture], list[tuple[Mixture, int]]]":
+        """Each mixture that can be drawn, after those inside it; and the places of all other members, in order."""
+        mixtures, places, seen = [], [], {self}
+        path = [(self, iter(np.flatnonzero(self.weights)))]
+        while path:
+            mixture, rest = path[-1]
+            if (place := next(rest, None)) is None:
+                mixtures.append(path.pop()[0])
+            elif not isinstance(member := mixture._loaded[place], Mixture):
+                places.append((mixture, place))
+            elif member not in seen:
+                seen.add(member)
+                path.append((member, iter(np.flatnonzero(member.weights))))
+        return mixtures, places
+
+    def _flattened(self) -> list[tuple[float, Any, Any]]:
+        """The chance of each member that is no mixture, and that member as it was given and as it was loaded."""
+        mixtures, places = self._nested()
+        chances = dict.fromkeys(mixtures, 0.0) | {self: 1.0}
+        for mixture in reversed(mixtures):
+            for weight, member in zip(mixture.weights.tolist(), mixture._loaded, strict=True):
+                if weight and isinstance(member, Mixture):
+                    chances[member] += chances[mixture] * weight
+        found = [(chances[x] * float(x.weights[i]), x.members[i], x._loaded[i]) for x, i in places]
+        return [member for member in found if member[0]]
 
     def seat(self, role: str, game: Game) -> Seat:
         return _Drawn(self, role, game)
@@ -96,7 +137,11 @@ def _chances(weights: Any, count: int) -> np.ndarray:
         found = np.ones(count) if weights is None else to_numpy(weights).astype(np.float64)
     except (TypeError, ValueError):
         found = np.empty(0)
-    if found.shape != (count,) or not (np.isfinite(found).all() and found.min() >= -_ROUNDING * found.max()):
+    if (
+        isinstance(weights, Mapping)
+        or found.shape != (count,)
+        or not (np.isfinite(found).all() and found.min() >= -_ROUNDING * found.max())
+    ):
         raise ValueError(f"weights must be {count} finite numbers, none negative, not {weights!r}")
     if not found.max() > 0:
         raise ValueError("a mixture's weights must not all be zero")

@@ -1,13 +1,19 @@
 """Asking torch modules without changing them. Torch is never imported here: whoever has a module has loaded it."""
 
-import copy
+import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Any
 
 from swarmenv.core.observations import map_observation
+
+LOCK = threading.RLock()
+"""One thread at a time asks a model, since its mode is shared, and so may its layers be with other models."""
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=LOCK._at_fork_reinit)  # type: ignore[attr-defined]
 
 
 def module_of(policy: Any) -> Any:
@@ -18,16 +24,25 @@ def module_of(policy: Any) -> Any:
 
 @contextmanager
 def evaluating(module: Any) -> Iterator[None]:
-    """Evaluation mode and no gradients. Afterwards each part is in the mode that it was in."""
-    training = [part for part in module.modules() if part.training]
-    try:
-        for part in training:
-            part.training = False
-        with sys.modules["torch"].no_grad():
+    """The module's own `eval()`, and no gradients. Afterwards each part is as it was."""
+    torch = sys.modules["torch"]
+    with LOCK, torch.no_grad():
+        # A frozen TorchScript module has no mode.
+        modes = [(part, part.training) for part in module.modules() if hasattr(part, "training")]
+        own = [(part, dict(vars(part))) for part, _ in modes if type(part).train is not torch.nn.Module.train]
+        if any(training for _, training in modes):
+            with suppress(NotImplementedError):  # The mode of one from `torch.export` is fixed.
+                module.eval()
+        # A `train` of the user's own may not undo what it set, such as a temperature that had been lowered.
+        changed = [(part, {k: x for k, x in old.items() if vars(part).get(k) is not x}) for part, old in own]
+        try:
             yield
-    finally:
-        for part in training:
-            part.training = True
+        finally:
+            for part, training in modes:
+                if part.training != training:
+                    part.train(training)
+            for part, attributes in changed:
+                vars(part).update(attributes)
 
 
 def inputs(module: Any, observation: Any) -> Any:
@@ -43,14 +58,29 @@ def inputs(module: Any, observation: Any) -> Any:
 
 
 def hides_memory(module: Any, observe: Callable[[], Any]) -> bool:
-    """Whether a module with recurrent layers answers differently when it is asked again. A copy is asked."""
+    """Whether a module with recurrent layers answers differently when it is asked again. Its state is put back."""
     torch = sys.modules["torch"]
     if not any(isinstance(part, torch.nn.RNNBase | torch.nn.RNNCellBase) for part in module.modules()):
         return False
-    try:
-        twin = copy.deepcopy(module)
-        with evaluating(twin):
-            first, second = (twin(inputs(twin, observe())) for _ in range(2))
-    except RuntimeError:  # It holds an earlier call's result: with gradients, or for another number of rows.
-        return True
+    with evaluating(module):
+        tables = [
+            (table, dict(table))
+            for part in module.modules()
+            for table in (vars(part), part._buffers)
+            if isinstance(table, dict)
+        ]
+        try:
+            for table, old in tables:
+                table.update({name: x.clone() for name, x in old.items() if isinstance(x, torch.Tensor)})
+            first, second = (module(inputs(module, observe())) for _ in range(2))
+        except RuntimeError as error:
+            raise ValueError(
+                f"the module fails on two of this game's observations ({error}); if it keeps a memory between calls, "
+                "give it `remembers = True` and a method `reset(rows)` that clears the rows of a mask"
+            ) from error
+        finally:
+            for table, old in tables:
+                table.clear()
+                table.update(old)
+    first, second = (getattr(answer, "probs", answer) for answer in (first, second))
     return isinstance(first, torch.Tensor) and not torch.allclose(first, second)

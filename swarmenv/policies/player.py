@@ -13,6 +13,7 @@ from swarmenv.core.play import legal_only
 from swarmenv.policies import external, modules, scripted
 from swarmenv.policies.baseline import BEST_RESPONSE, constant
 from swarmenv.policies.loading import load, pretrained_names
+from swarmenv.policies.origin import env_options, is_sb3, is_torchrl
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, PolicySource, Seat
 from swarmenv.policies.turn import Turn
 from swarmenv.policies.witness import Witness
@@ -55,10 +56,7 @@ class Player:
         if isinstance(self.policy, Composite):
             self.seat = self.policy.seat(role, game)
             return
-        if not callable(self.policy) and not external.is_sb3(self.policy):
-            kind = type(self.policy).__name__
-            raise ValueError(f"a policy is a name, a callable or a Stable-Baselines3 model, not a {kind}")
-        view = {k: v for k, v in getattr(self.policy, "env_options", {}).items() if k in VIEW_OPTIONS}
+        view = {k: v for k, v in env_options(self.policy).items() if k in VIEW_OPTIONS}
         if hasattr(self.policy, "check"):
             self.policy.check(replace(game.options, **view), role)
         self.view = viewed(game, view)
@@ -111,11 +109,10 @@ class Player:
         for _, member in self.members:
             if member is not self:
                 member.check_memory()
-        if (
-            self.remembers
-            or modules.module_of(self.policy) is not self.policy
-            or external.is_sb3(self.policy)
-        ):
+        plain = modules.module_of(self.policy) is self.policy and not (
+            is_sb3(self.policy) or is_torchrl(self.policy)
+        )
+        if self.remembers or not plain:
             return
         if modules.hides_memory(self.policy, lambda: self.view.observe(self.view.scenarios(range(2)))):
             raise ValueError(

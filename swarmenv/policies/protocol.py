@@ -14,6 +14,8 @@ from swarmenv.policies.turn import Turn
 
 VIEW_OPTIONS = ("obs_mode", "resolution", "bandwidth", "clock")
 """The options that change what a policy sees, and not the game."""
+ADVICE = "pass a callable instead, from a batch of the game's observations to the probabilities of the moves as played"
+"""The way out for a model that cannot be asked as it was trained."""
 
 
 @runtime_checkable
@@ -66,7 +68,7 @@ class Composite(ABC):
 
     name: str
     env_options: dict[str, Any]
-    """The options that it suggests. Its policies each keep their own view of the game."""
+    """The options that it needs. Its policies each keep their own view of the game."""
 
     @abstractmethod
     def seat(self, role: str, game: Game) -> Seat:

@@ -1,43 +1,50 @@
 """Asking a Stable-Baselines3 model as it was trained: behind its wrappers, and with its memory."""
 
-import gc
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+from stable_baselines3.common.preprocessing import is_image_space
 
 from swarmenv.core.game import Game
-from swarmenv.core.options import Options
 from swarmenv.policies import modules
-from swarmenv.policies.protocol import VIEW_OPTIONS, Link
+from swarmenv.policies.origin import mark_of, origin
+from swarmenv.policies.protocol import ADVICE, Link
 from swarmenv.policies.wrappers import Training, unwrap
 
+_GIVE = "give it its environment with all its wrappers, as in PPO.load(path, env)"
 _RESTORE = 'load it with its environment, as in PPO.load(path, env=VecNormalize.load("stats.pkl", env))'
 
 
-def links(given: Any, game: Game, role: str) -> list[Link]:
-    """The steps from the game's observations to the answer of a model, or of a model's `policy`."""
-    model = given if hasattr(given, "policy") else _owner(given)
-    policy, env = getattr(given, "policy", given), getattr(model, "env", None)
-    training = Training([], policy.observation_space, None) if env is None else unwrap(env)
-    _check_spaces(policy, training, game, role)
-    _check_training(model, training, game, role)
+def links(model: Any, game: Game, role: str) -> list[Link]:
+    """The steps from the game's observations to the answer of a model."""
+    if not hasattr(model, "policy"):
+        raise ValueError(
+            "a Stable-Baselines3 policy does not know the wrappers that it was trained behind; pass its model (for "
+            f"a snapshot, a copy.copy of the model with a deep copy of the policy), or {ADVICE}"
+        )
+    policy = model.policy
+    training = Training([], model.observation_space, None) if model.env is None else unwrap(model.env, role)
+    _check_normaliser(model, training)
+    if training.options is None:
+        _check_unwrapped(model, training.space, game)
+    elif _shapes(training.space) != _shapes(game.observation_space()):
+        raise ValueError(
+            f"the model observes {training.space}, but {game.options.env_id} gives {game.observation_space()}; "
+            "pass the options that it was trained with"
+        )
+    if policy.action_space != game.action_space(role):
+        raise ValueError(
+            f"the model acts in {policy.action_space}, but the {role} in {game.action_space(role)}"
+        )
     return [*training.links, Link(partial(_answer, policy), hasattr(policy, "lstm_actor"))]
 
 
-def _owner(policy: Any) -> BaseAlgorithm | None:
-    """The model that a policy belongs to. Only the model knows the wrappers, and the policy has no link to it."""
-    models = (one for one in gc.get_objects() if issubclass(type(one), BaseAlgorithm))
-    return next((model for model in models if getattr(model, "policy", None) is policy), None)
-
-
 def _answer(policy: Any, seen: Any, starts: np.ndarray, kept: Any) -> tuple[Any, Any]:
-    """Probabilities; for a screen, the likeliest action. A model that has no distribution acts greedily."""
+    """Probabilities, or the likeliest continuous action. A model that has no distribution acts greedily."""
     recurrent = hasattr(policy, "lstm_actor")
     with modules.evaluating(policy):
         if not isinstance(policy.action_space, spaces.Discrete) or not hasattr(policy, "get_distribution"):
@@ -55,41 +62,38 @@ def _answer(policy: Any, seen: Any, starts: np.ndarray, kept: Any) -> tuple[Any,
         return found.distribution.probs, kept
 
 
-def _check_spaces(policy: Any, training: Training, game: Game, role: str) -> None:
-    if _form(training.space) != _form(game.observation_space()):
-        lost = "" if training.core else "; if it was trained behind wrappers, give it those with set_env"
-        raise ValueError(
-            f"the model observes {training.space}, but {game.options.env_id} with obs_mode {game.options.obs_mode!r} "
-            f"gives {game.observation_space()}; pass the options that it was trained with{lost}"
-        )
-    if policy.action_space != game.action_space(role):
-        raise ValueError(
-            f"the model acts in {policy.action_space}, but the {role} in {game.action_space(role)}"
-        )
-
-
-def _check_training(model: Any, training: Training, game: Game, role: str) -> None:
-    """Look for signs that equal spaces do not mean equal inputs."""
-    last = getattr(model, "_last_obs", None)
-    if training.core is None and last is not None and not _within(last, training.space):
-        raise ValueError(
-            f"the model was trained on normalised observations, and has no normaliser now; {_RESTORE}"
-        )
-    normalised = isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
-    if normalised and model.get_vec_normalize_env() is None and (training.core is not None or last is None):
-        warnings.warn(
-            f"the model was trained in a VecNormalize, and has none now; if that normalised observations, {_RESTORE}",
-            stacklevel=2,
-        )
-    core = getattr(training.core, "vector", training.core)
-    trained = getattr(getattr(core, "batch", core), "options", None)
-    if not isinstance(trained, Options):
+def _check_normaliser(model: Any, training: Training) -> None:
+    """A saved model holds no statistics, but its last observations show whether it had a normaliser."""
+    last = model._last_obs
+    if model.get_vec_normalize_env() is not None or (training.options is not None and last is not None):
         return
-    names = VIEW_OPTIONS if not game.flat else ()
-    pairs = {name: (getattr(trained, name, None), getattr(game.options, name, None)) for name in names}
-    for name, (then, now) in (pairs | {"role": (getattr(core, "role", role), role)}).items():
-        if then != now:
-            warnings.warn(f"the model was trained with {name}={then!r}, and plays with {now!r}", stacklevel=2)
+    had_one = isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
+    if had_one or (model.env is None and last is not None and not _within(last, training.space)):
+        raise ValueError(
+            f"the model was trained on normalised observations or rewards, and has no normaliser now; {_RESTORE}"
+        )
+
+
+def _check_unwrapped(model: Any, space: Any, game: Game) -> None:
+    """Where the environment is gone, the spaces must be the very ones that it had, with their marks."""
+    masked = hasattr(getattr(model.policy, "action_dist", None), "apply_masking")
+    if origin(model) is None or masked:
+        unknown = "masks" if masked else "wrappers and options"
+        raise ValueError(f"the model's {unknown} are not known; {_GIVE}, or {ADVICE}")
+    given = game.observation_space()
+    # SB3 moves an image's channels to the front, in a new space.
+    if not _same(space, given) or (mark_of(space) is None and not is_image_space(given)):
+        raise ValueError(
+            f"the model observes {space}, which is not the space that {game.options.env_id} gives, {given}; pass the "
+            f"options that it was trained with or, if it had wrappers, {_GIVE}, or {ADVICE}"
+        )
+
+
+def _same(saved: Any, given: Any) -> bool:
+    if isinstance(saved, spaces.Dict) and isinstance(given, spaces.Dict):
+        return saved.keys() == given.keys() and all(_same(saved[name], given[name]) for name in given)
+    moved = is_image_space(given) and is_image_space(saved) and saved.shape == tuple(np.roll(given.shape, 1))
+    return bool(moved or saved == given)
 
 
 def _within(seen: Any, space: Any) -> bool:
@@ -98,8 +102,7 @@ def _within(seen: Any, space: Any) -> bool:
     return bool(((seen >= space.low) & (seen <= space.high)).all())
 
 
-def _form(space: Any) -> Any:
-    """Shapes are sorted, since SB3 may have moved an image's channels to the front."""
-    if isinstance(space, spaces.Dict):
-        return {name: _form(part) for name, part in space.items()}
-    return sorted(space.shape), space.dtype == np.uint8
+def _shapes(space: Any) -> Any:
+    return (
+        {name: part.shape for name, part in space.items()} if isinstance(space, spaces.Dict) else space.shape
+    )

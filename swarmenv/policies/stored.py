@@ -10,6 +10,7 @@ from swarmenv.core.stored import packed, unpacked
 from swarmenv.pickles import is_ours
 from swarmenv.policies import external
 from swarmenv.policies.mixture import identity
+from swarmenv.policies.origin import is_sb3
 from swarmenv.policies.player import Player
 from swarmenv.policies.protocol import Link
 from swarmenv.policies.turn import Turn
@@ -79,6 +80,6 @@ def _memory(player: Player) -> dict[str, Any]:
         memory["turns"] = [(packed(x.state), x.round, x.rounds_left) for x in player.seat.turns]
     if (caller := player.caller) is not None:
         memory |= {"round": caller.round, "kept": caller.kept}
-        if external.is_sb3(player.policy):  # A pickled VecNormalize drops the wrappers beneath it.
+        if is_sb3(player.policy):  # A pickled VecNormalize drops the wrappers beneath it.
             memory["links"] = [(named(link.apply), link.remembers) for link in caller.links]
     return memory

@@ -1,25 +1,39 @@
 """What the wrappers of a Stable-Baselines3 model's environment did to its observations, redone for a batch.
 
-Statistics are read from the wrappers as they stand, and never updated.
+A wrapper is harmless, or it is redone, or the model is refused. Statistics are read, and never updated.
 """
 
 import copy
-import warnings
+import inspect
+import re
 from collections.abc import Callable
 from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple, NoReturn
 
 import gymnasium
 import numpy as np
 from gymnasium import wrappers
+from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector.utils import concatenate, create_empty_array
 from stable_baselines3.common import vec_env
 
 from swarmenv.core.observations import map_observation
-from swarmenv.policies.protocol import Link
+from swarmenv.core.options import Options
+from swarmenv.policies import modules
+from swarmenv.policies.origin import mark_of
+from swarmenv.policies.protocol import ADVICE, Link
 
-_ADVICE = "pass a callable that prepares the observations itself and returns the model's probabilities"
+HARMLESS = {
+    "gymnasium": "AddWhiteNoise Autoreset HumanRendering NormalizeReward ObstructView OrderEnforcing PassiveEnvChecker "
+    "RecordEpisodeStatistics RecordVideo RenderCollection TimeLimit ClipReward TransformReward",
+    "stable_baselines3": "ClipRewardEnv DummyVecEnv Monitor VecCheckNan VecMonitor VecVideoRecorder",
+    "pettingzoo": "AssertOutOfBoundsWrapper OrderEnforcingWrapper aec_to_parallel_wrapper parallel_to_aec_wrapper",
+    "supersuit": "ConcatVecEnv MarkovVectorEnv SB3VecEnvWrapper aec_reward_lambda black_death_par gym_reward_lambda",
+}
+"""By library, the classes that pass observations and actions on as they are. So does any `RewardWrapper`."""
+_HARMLESS_NAMES = frozenset(" ".join(HARMLESS.values()).split())
 
 
 class Training(NamedTuple):
@@ -29,75 +43,157 @@ class Training(NamedTuple):
     """From the innermost wrapper outwards."""
     space: gymnasium.Space[Any]
     """The observations that the first link took."""
-    core: Any
-    """The environment inside all wrappers, if it is in this process."""
+    options: Options | None
+    """Those of the environment inside all wrappers, unless that is closed or was left out of a pickle."""
 
 
-def unwrap(env: vec_env.VecEnv) -> Training:
-    """Take a model's environment apart."""
-    links: list[Link | None] = []
-    while isinstance(env, vec_env.VecEnvWrapper):
-        links.append(_vector_link(env))
-        env = env.venv
-    core: Any = env
-    if isinstance(env, vec_env.DummyVecEnv):
-        core = env.envs[0]
-        while isinstance(core, gymnasium.Wrapper):
-            links.append(_single_link(core))
-            core = core.env
-    elif isinstance(env, vec_env.SubprocVecEnv) and not (env.closed or env.waiting):
-        for kind in (gymnasium.ObservationWrapper, gymnasium.ActionWrapper, wrappers.FrameStackObservation):
-            if env.env_is_wrapped(kind, [0])[0]:
-                raise ValueError(
-                    f"the model's environments have a {kind.__name__} in another process, where it cannot be "
-                    f"read; give it a DummyVecEnv with set_env, or {_ADVICE}"
+def unwrap(env: Any, role: str) -> Training:
+    """Take a model's environment apart, or raise ValueError."""
+    links: list[Link] = []
+    while _library(env) != "swarmenv":
+        if type(env) in (vec_env.DummyVecEnv, vec_env.SubprocVecEnv) and not getattr(env, "closed", False):
+            _check_rows(env)
+        if type(env) is vec_env.SubprocVecEnv:
+            with modules.LOCK:
+                return Training(
+                    links, env.observation_space, None if env.closed else env.get_attr("options", 0)[0]
                 )
-    return Training([link for link in reversed(links) if link], core.observation_space, core)
+        inner = _inner(env)
+        if not _harmless(env):
+            links.insert(0, _link(env, inner, role))
+        if inner is None:
+            return Training(links, env.observation_space, None)
+        env = inner
+    return Training(links, _space(env, role), env.options)
 
 
-def _vector_link(wrapper: Any) -> Link | None:
-    if isinstance(wrapper, vec_env.VecNormalize):
+def _library(layer: Any) -> str:
+    return type(layer).__module__.partition(".")[0]
+
+
+def _inner(layer: Any) -> Any:
+    """What a wrapper holds; of many environments, the first."""
+    held = vars(layer)
+    if rows := held.get("envs") or held.get("vec_envs"):
+        return rows[0]
+    return next((held[name] for name in ("venv", "par_env", "aec_env", "env") if name in held), None)
+
+
+def _space(layer: Any, role: str) -> Any:
+    space = layer.observation_space
+    return space if isinstance(space, gymnasium.Space) else space(role)
+
+
+def _harmless(layer: Any) -> bool:
+    listed = type(layer).__name__ in HARMLESS.get(_library(layer), "").split()
+    return listed or _is_plain(layer, gymnasium.RewardWrapper)
+
+
+def _is_plain(layer: Any, kind: Any) -> bool:
+    """Whether a wrapper is of one of Gymnasium's kinds, and steps and resets as that kind does."""
+    return isinstance(layer, kind) and type(layer).step is kind.step and type(layer).reset is kind.reset
+
+
+def _refuse(name: str, why: str = "which is not known to leave its play as it is") -> NoReturn:
+    raise ValueError(f"the model was trained behind {name}, {why}; {ADVICE}")
+
+
+def _check_rows(env: Any) -> None:
+    """The first row must stand for all. Of wrappers in other processes, only the names can be read."""
+    with modules.LOCK:
+        texts, marks = env.env_method("__str__"), list(map(mark_of, env.get_attr("action_space")))
+    names = [
+        [x for x in re.findall(r"<(\w+)(?=<| instance)", text) if x not in _HARMLESS_NAMES] for text in texts
+    ]
+    if names.count(names[0]) + marks.count(marks[0]) < 2 * len(texts):
+        _refuse(
+            "environments that differ in their wrappers, roles, views or variants",
+            "so no one of them is its own",
+        )
+    if type(env) is vec_env.SubprocVecEnv and names[0] != ["GymEnv"]:
+        _refuse(
+            " and ".join(names[0][:-1] or names[0]), "in another process; give it a DummyVecEnv with set_env"
+        )
+
+
+def _link(wrapper: Any, inner: Any, role: str) -> Link:
+    kind, name = type(wrapper), type(wrapper).__name__
+    if kind is vec_env.VecNormalize:
         return _plain(wrapper.normalize_obs)
-    if isinstance(wrapper, vec_env.VecTransposeImage):
+    if kind is vec_env.VecTransposeImage:
         return _plain(wrapper.transpose_observations)
-    if isinstance(wrapper, vec_env.VecExtractDictObs):
+    if kind is vec_env.VecExtractDictObs:
         return _plain(itemgetter(wrapper.key))
-    if isinstance(wrapper, vec_env.VecFrameStack):
+    if kind is vec_env.VecFrameStack:
         return Link(partial(_joined_frames, wrapper.stacked_obs), wrapper.stacked_obs.n_stack > 1)
-    _check_unknown(wrapper, wrapper.venv)
-    return None
-
-
-def _single_link(wrapper: Any) -> Link | None:
-    if isinstance(wrapper, wrappers.FrameStackObservation):
+    if kind is wrappers.FrameStackObservation:
         return Link(partial(_stacked_frames, wrapper), wrapper.stack_size > 1)
-    if isinstance(
-        wrapper, wrappers.TimeAwareObservation | wrappers.DelayObservation | wrappers.AddRenderObservation
-    ):
-        raise ValueError(
-            f"the model was trained behind {type(wrapper).__name__}, which cannot be redone; {_ADVICE}"
-        )
-    if isinstance(wrapper, gymnasium.ObservationWrapper):
+    if kind is wrappers.NormalizeObservation:
         return _plain(partial(_row_by_row, wrapper))
-    _check_unknown(wrapper, wrapper.env)
-    return None
+    if _is_plain(wrapper, gymnasium.ObservationWrapper) and kind is not wrappers.AddRenderObservation:
+        own = wrapper.func if kind is wrappers.TransformObservation else wrapper.observation
+        return _pure(name, _detached(wrapper), own, inner.observation_space)
+    if _library(wrapper) == "supersuit":
+        return _supersuit_link(wrapper, inner, role)
+    _refuse(name)
 
 
-def _check_unknown(wrapper: Any, inner: Any) -> None:
-    name = type(wrapper).__name__
-    if wrapper.observation_space != inner.observation_space:
-        raise ValueError(
-            f"the model was trained behind {name}, whose observations cannot be redone; {_ADVICE}"
+def _supersuit_link(wrapper: Any, inner: Any, role: str) -> Link:
+    """SuperSuit makes most of its wrappers from a few classes, and a function or a class that tells them apart."""
+    if inner is None:
+        _refuse(
+            type(wrapper).__name__,
+            "in another process; give it one made with num_cpus=0, as in PPO.load(path, env)",
         )
-    acts = isinstance(wrapper, gymnasium.ActionWrapper) and not isinstance(wrapper, wrappers.ClipAction)
-    if acts or not type(wrapper).__module__.startswith(
-        ("stable_baselines3", "gymnasium", "supersuit", "swarmenv")
-    ):
-        warnings.warn(
-            f"the model was trained behind {name} and plays without it here; if that wrapper changes "
-            f"observations or actions, {_ADVICE}",
-            stacklevel=2,
+    held, before, after = vars(wrapper), _space(inner, role), _space(wrapper, role)
+    function = held.get("change_observation_fn")
+    maker = function or held.get("modifier_class") or type(held.get("modifier", wrapper))
+    name = getattr(maker, "__qualname__", type(wrapper).__name__).partition(".")[0]
+    same_axes = len(before.shape or ()) == len(after.shape or ())
+    if function is None:
+        if name not in ("frame_stack_v1", "frame_stack_v2") or not same_axes:
+            _refuse(f"SuperSuit's {name}")
+        axis = int(np.argmax(np.subtract(after.shape, before.shape)))
+        count = after.shape[axis] // before.shape[axis]
+        stack = SimpleNamespace(n_stack=count, stack_dimension=axis + 1, repeats=name.endswith("v2"))
+        return Link(partial(_joined_frames, stack), count > 1)
+    arguments = (before, role)[: len(inspect.signature(function).parameters) - 1]
+    if name == "agent_indicator_v0" and same_axes:
+        return _plain(partial(_appended, function(before.low, *arguments)[..., before.shape[-1] :]))
+    twin = SimpleNamespace(observation=lambda seen: function(seen, *arguments), observation_space=after)
+    return _pure("SuperSuit's observation_lambda_v0", twin, function, before)
+
+
+def _detached(wrapper: Any) -> Any:
+    """A copy of a wrapper that holds only the spaces of its environment."""
+    inner = wrapper.env
+    spaces = SimpleNamespace(observation_space=inner.observation_space, action_space=inner.action_space)
+    try:
+        return copy.deepcopy(
+            wrapper, {id(inner): spaces, id(inner.unwrapped): spaces, id(wrapper._cached_spec): None}
         )
+    except (TypeError, RuntimeError) as error:
+        _refuse(type(wrapper).__name__, f"which cannot be copied ({error})")
+
+
+def _pure(name: str, wrapper: Any, function: Any, space: Any) -> Link:
+    """The link for a wrapper whose `function` must depend on the observation alone, which is tried here."""
+    outer = (
+        inspect.getclosurevars(function)
+        if inspect.isroutine(function) and hasattr(function, "__code__")
+        else None
+    )
+    if outer and any(hasattr(x, "unwrapped") for x in (*outer.nonlocals.values(), *outer.globals.values())):
+        _refuse(name, "which reads its environment")
+    space = copy.deepcopy(space)
+    first, other = space.sample(), space.sample()
+    try:
+        answers = [copy.deepcopy(wrapper.observation(copy.deepcopy(x))) for x in (first, other, first)]
+    except AttributeError as error:
+        _refuse(name, f"which reads its environment ({error})")
+    if not data_equivalence(answers[0], answers[2], exact=True):
+        _refuse(name, "which has memory or draws at random")
+    return _plain(partial(_row_by_row, wrapper))
 
 
 def _plain(function: Callable[[Any], Any]) -> Link:
@@ -112,22 +208,25 @@ def _row_by_row(wrapper: Any, seen: Any) -> Any:
     if isinstance(wrapper, wrappers.NormalizeObservation):
         wrapper = copy.copy(wrapper)
         wrapper.update_running_mean = False
-    rows, space = (
-        len(next(iter(seen.values())) if isinstance(seen, dict) else seen),
-        wrapper.observation_space,
-    )
+    rows = len(next(iter(seen.values())) if isinstance(seen, dict) else seen)
+    space = wrapper.observation_space
     changed = [wrapper.observation(map_observation(itemgetter(row), seen)) for row in range(rows)]
     empty: Any = create_empty_array(space, rows)
     return concatenate(space, changed, empty)
 
 
+def _appended(indicator: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    return np.concatenate([seen, np.broadcast_to(indicator, (len(seen), *indicator.shape))], -1)
+
+
 def _joined_frames(stack: Any, seen: Any, starts: np.ndarray, kept: Any) -> tuple[Any, Any]:
-    """`VecFrameStack`: frames side by side along an axis, after zeros."""
+    """`VecFrameStack`: frames side by side along an axis, after zeros or, if it `repeats`, the first frame."""
     if isinstance(seen, dict):
         parts = stack.sub_stacked_observations
         frames = {k: _joined_frames(parts[k], x, starts, kept and kept[k])[0] for k, x in seen.items()}
         return frames, frames
-    blank = np.concatenate([np.zeros_like(seen)] * stack.n_stack, stack.stack_dimension)
+    first = seen if getattr(stack, "repeats", False) else np.zeros_like(seen)
+    blank = np.concatenate([first] * stack.n_stack, stack.stack_dimension)
     joined = _shifted(seen, starts, kept, blank, stack.stack_dimension)
     return joined, joined
 
