@@ -1,5 +1,6 @@
 """How far one audit has come: the totals of its stages, saved so that a killed run can go on."""
 
+import io
 import json
 import zipfile
 import zlib
@@ -12,7 +13,7 @@ import numpy as np
 
 import swarmenv
 from swarmenv.batch.stream import Moments, Totals
-from swarmenv.files import atomic_write
+from swarmenv.outputs import write_output
 
 VERSION = 1
 _PARTS = [part.name for part in fields(Moments)]
@@ -47,8 +48,8 @@ class Checkpoint:
             for part in _PARTS
         }
         header = json.dumps({**vars(self), "stages": stages, "version": VERSION})
-        with atomic_write(path) as file:
-            np.savez_compressed(file, header=header, **arrays)
+        np.savez_compressed(file := io.BytesIO(), header=header, **arrays)
+        write_output(path, file.getvalue())
 
     def resumable(self, identity: str) -> "Checkpoint | None":
         """What a run of that identity, which ends in its code digest, may take from this checkpoint."""

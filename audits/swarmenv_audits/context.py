@@ -1,6 +1,5 @@
 """What an audit works with: its games, and totals over seeds that stream, split over ranks and resume."""
 
-import hashlib
 import math
 import sys
 import time
@@ -34,15 +33,11 @@ class Setup(NamedTuple):
     """Bytes for a chunk; by default, what the device has room for. Results do not depend on it."""
     variant: Variant | None = None
 
-    @property
-    def prior_digest(self) -> str:
-        """SHA-256 of the sketch's spatial prior, which the sketch's own digest leaves out."""
-        return hashlib.sha256(self.sketch.prior.astype("<i8").tobytes()).hexdigest()
-
     def checkpoint_name(self, audit: str) -> str:
         """Name an audit's checkpoint file. Each scale, sketch and variant has its own."""
         variant = "" if self.variant is None else f"-{self.variant.digest[:8]}"
-        return f"{audit}-{self.scale.name}-{self.sketch.digest[:8]}{self.prior_digest[:8]}{variant}.npz"
+        sketch = "".join(digest[:8] for digest in self.sketch.part_digests)
+        return f"{audit}-{self.scale.name}-{sketch}{variant}.npz"
 
 
 class Context:

@@ -4,7 +4,8 @@ After the `header` come `counts` of verdicts, `claims`, each of the `audits` (ta
 their `origins`: the release and format that made each. A claim has `id`, `paper`, `ours`, `relative_difference`,
 `interval`, `basis`, `verdict` and `reason`. One that differs has its `difference`, one of a single seed the paper's
 `percentile` among ours, and a repeated choice the `share` of repeats that agree. `ours` is null if a variant cannot
-pose it. Format 2 added controls, and format 3 the variant and the localizers at 32v32.
+pose it. Format 2 added controls, format 3 the variant and the localizers at 32v32, and format 4 joined the sketch's
+two digests.
 """
 
 import json
@@ -16,12 +17,13 @@ from typing import Any
 
 import swarmenv
 from swarmenv.core.catalog import ENV_IDS
+from swarmenv.sketch.core import joint_digest
 from swarmenv_audits import claims
 from swarmenv_audits.context import Setup
 from swarmenv_audits.scales import NAMES
 
 FORMAT = "swarmenv-audit"
-VERSION = 3
+VERSION = 4
 _JUDGED_AGAIN = 3
 """Audits of earlier formats followed other readings, so today's bases would be untrue of them."""
 FILE = "results.json"
@@ -38,7 +40,7 @@ def header(setup: Setup) -> Results:
         "environments": list(ENV_IDS),
         "device": setup.device,
         "scale": setup.scale.name,
-        "sketch": {"digest": setup.sketch.digest, "prior_digest": setup.prior_digest},
+        "sketch": {"digest": setup.sketch.digest},
         "variant": None if setup.variant is None else {"digest": setup.variant.digest},
     }
 
@@ -95,6 +97,10 @@ def read(folder: Path) -> Results | None:
     if not all(isinstance(found.get(name), kind) for name, kind in parts.items()):
         return None
     try:
+        if found["version"] < 4:
+            found["sketch"] = {
+                "digest": joint_digest(found["sketch"]["digest"], found["sketch"]["prior_digest"])
+            }
         found = _from_version_1(found) if found["version"] == 1 else found
         found = {"variant": None, **found, "version": VERSION}
         return found if all("version" in found["origins"][name] for name in found["audits"]) else None
@@ -130,7 +136,7 @@ def kept(old: Results | None, setup: Setup) -> dict[str, Any]:
         if theirs != ours:
             detail = "" if name in ("sketch", "variant") else f" ({theirs}, not {ours})"
             raise ValueError(
-                f"cannot keep the report's audits: they have another {name}{detail}; "
-                "leave out --keep, or choose another --out"
+                f"the report in --out has another {name}{detail}; choose another --out, or give --no-keep to "
+                "replace all its audits"
             )
     return dict(old["audits"])

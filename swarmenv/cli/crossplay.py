@@ -7,27 +7,26 @@ import typer
 
 from swarmenv import evaluation
 from swarmenv.batch import open_game, stream
-from swarmenv.cli.evaluate import write_csv
-from swarmenv.cli.options import given_options
+from swarmenv.cli.options import takes_options
 from swarmenv.cli.output import (
     DeviceOption,
     JsonFlag,
     MemoryOption,
-    SketchOption,
-    VariantOption,
     print_json,
     print_table,
     progress_bar,
 )
 from swarmenv.evaluation.display import picture_format
+from swarmenv.outputs import check_output, write_csv
 from swarmenv.policies.baseline import BEST_RESPONSE
 from swarmenv.policies.scripted import listed_names
 
 _HELP = "A baseline, a pretrained policy or module:callable; repeatable. Default: all scripted."
 
 
+@takes_options()
 def crossplay(
-    context: typer.Context,
+    options: dict[str, Any],
     env: Annotated[str, typer.Argument(help="An environment's ID.")] = "Endurance-v0",
     defender: Annotated[list[str] | None, typer.Option(help=_HELP)] = None,
     attacker: Annotated[list[str] | None, typer.Option(help=_HELP)] = None,
@@ -36,16 +35,6 @@ def crossplay(
         typer.Option(help="Scenarios. Default: 4096, or 256 where many rounds are scored exactly."),
     ] = None,
     seed: Annotated[int, typer.Option(help="The first scenario's seed.")] = 0,
-    sketch: SketchOption = "default",
-    variant: VariantOption = None,
-    n_defenders: int | None = None,
-    n_attackers: int | None = None,
-    obs_mode: str | None = None,
-    resolution: int | None = None,
-    bandwidth: float | None = None,
-    max_cycles: int | None = None,
-    defender_action: Annotated[str | None, typer.Option(help="formation or screen.")] = None,
-    clock: Annotated[bool, typer.Option(help="Markov: show the rounds left and the security shift.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the table.")] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a line for each pair.")] = None,
     device: DeviceOption = "cpu",
@@ -53,9 +42,10 @@ def crossplay(
     memory: MemoryOption = None,
 ) -> None:
     """Play every defender against every attacker, and solve the table of their values."""
-    options = given_options(locals())
+    if csv is not None:
+        check_output(csv, "csv", [plot])
     if plot is not None:
-        picture_format(plot)
+        check_output(plot, picture_format(plot))
     game = open_game(env, **options)
     fixed = vars(game.options)  # All pairs play one game, so no baseline may bring options of its own.
     defenders, attackers = (

@@ -1,8 +1,6 @@
 """`swarmenv evaluate`."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,13 +9,11 @@ import typer
 
 from swarmenv import evaluation, policies
 from swarmenv.batch import open_game, stream
-from swarmenv.cli.options import given_options
+from swarmenv.cli.options import takes_options
 from swarmenv.cli.output import (
     DeviceOption,
     JsonFlag,
     MemoryOption,
-    SketchOption,
-    VariantOption,
     print_json,
     print_table,
     progress_bar,
@@ -28,14 +24,15 @@ from swarmenv.evaluation import Estimate, Evaluation
 from swarmenv.evaluation.display import picture_format
 from swarmenv.evaluation.result import EXACT, SCORES
 from swarmenv.evaluation.scopes import ROWS
-from swarmenv.files import atomic_write
+from swarmenv.outputs import check_output, write_csv
 from swarmenv.policies.scripted import listed_names
 
 _LABELS = ("env_id", "role", "policy", "opponent", "method")
 
 
+@takes_options()
 def evaluate(
-    context: typer.Context,
+    options: dict[str, Any],
     envs: Annotated[
         list[str] | None, typer.Argument(help=f"Any of {', '.join(ENV_IDS)}. Default: the first two.")
     ] = None,
@@ -52,16 +49,6 @@ def evaluate(
     ] = None,
     episodes: Annotated[int, typer.Option(help="Scenarios for each policy.")] = 4096,
     seed: Annotated[int, typer.Option(help="The first scenario's seed.")] = 0,
-    sketch: SketchOption = "default",
-    preset: Annotated[str | None, typer.Option(help="paper or varied.")] = None,
-    n_defenders: int | None = None,
-    n_attackers: int | None = None,
-    obs_mode: str | None = None,
-    resolution: int | None = None,
-    bandwidth: float | None = None,
-    max_cycles: int | None = None,
-    defender_action: Annotated[str | None, typer.Option(help="formation or screen.")] = None,
-    clock: Annotated[bool, typer.Option(help="Markov: show the rounds left and the security shift.")] = False,
     solved: Annotated[
         int | None,
         typer.Option(
@@ -74,7 +61,6 @@ def evaluate(
     device: DeviceOption = "cpu",
     as_json: JsonFlag = False,
     memory: MemoryOption = None,
-    variant: VariantOption = None,
     csv_file: Annotated[
         Path | None, typer.Option("--csv", metavar="FILE", help="Write a line for each policy and scenario.")
     ] = None,
@@ -83,13 +69,14 @@ def evaluate(
     ] = None,
 ) -> None:
     """Score policies: mean value with a 95% interval, worst case, exploitability, survival. Runs under torchrun too."""
-    options = given_options(locals())
     roles = [role] if role else ["defender"] if policy or opponent != "uniform" else ["defender", "attacker"]
     jobs = list(
         _jobs([check_env_id(name) for name in envs or list(ENV_IDS)[:2]], roles, policy, opponent, options)
     )
+    if csv_file is not None:
+        check_output(csv_file, "csv", [explain])
     if explain is not None:
-        picture_format(explain)
+        check_output(explain, picture_format(explain))
         if len(jobs) != 1:
             raise ValueError("--explain draws one policy in one game: give one ID and one --policy")
 
@@ -134,16 +121,6 @@ def evaluate(
         write_csv(csv_file, [*_LABELS, "seed", *scores], _lines(results))
     if found is not None:
         found.plot(explain)
-
-
-def write_csv(path: Path, columns: Sequence[str], lines: Iterable[Mapping[str, Any]]) -> None:
-    """Write a table in UTF-8. A cell that is missing or NaN is left empty."""
-    with atomic_write(path) as file:
-        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-        writer = csv.DictWriter(text, columns, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({name: x for name, x in line.items() if x == x} for line in lines)
-        text.detach()
 
 
 def _lines(results: list[Evaluation]) -> Iterator[dict[str, Any]]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from swarmenv.cli.output import JsonFlag, print_json, print_table, progress_bar
+from swarmenv.outputs import check_output
 
 if TYPE_CHECKING:
     from swarmenv.sketch import Sketch
@@ -49,11 +50,8 @@ def build(
     from swarmenv.annotations.report import Report
     from swarmenv.sketch.build import build_with_report
 
-    if output.is_dir():
-        raise ValueError(f"cannot write {output}: it is a folder")
-    inputs = [Path(path) for path in (*paths, image_sizes) if path]
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise ValueError(f"cannot write {output}: it is one of the inputs")
+    # An earlier sketch inside an input folder is no input. The folder's other files are of another kind.
+    check_output(output, "sketch", [image_sizes, *(path for path in paths if not Path(path).is_dir())])
     report = Report(skip_bad)
     with progress_bar() as bar:
         sketch = build_with_report(
@@ -95,8 +93,6 @@ def info(
     if plot:
         from swarmenv.sketch.plot import save_plot
 
-        if plot.exists() and Path(sketch).exists() and plot.samefile(sketch):
-            raise ValueError(f"cannot write {plot}: it is the sketch")
         save_plot(loaded, Path(sketch).name, plot)
     _warn(fill_warnings(loaded))
     if as_json:

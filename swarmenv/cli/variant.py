@@ -1,5 +1,6 @@
 """`swarmenv variant`."""
 
+import io
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +15,7 @@ from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.game import Game, make_game
 from swarmenv.core.options import AGENTS, Options
 from swarmenv.evaluation.survey import Survey, survey
-from swarmenv.files import atomic_write
+from swarmenv.outputs import check_output, write_output
 from swarmenv.variants import Variant, load_variant
 
 app = typer.Typer(no_args_is_help=True, help="Write and check variants: other constants for the games.")
@@ -35,7 +36,7 @@ def export(
     variant = Variant(**make_game(Options.create(env), Backend()).constants)
     if out is None:  # A shell would save it in any encoding, so letters beyond ASCII go as TOML's escapes.
         print(re.sub(r"[^\0-\x7f]", lambda letter: f"\\U{ord(letter[0]):08x}", variant.to_toml()), end="")
-    elif out.exists():
+    elif out.is_file():
         raise ValueError(f"{out} exists, and may hold your edits; remove it, or choose another name")
     else:
         variant.save(out)
@@ -63,6 +64,7 @@ def check(
 ) -> None:
     """Validate a variant, and say what kind of game it makes: its value, how mixed it is, moves never played."""
     variant = load_variant(file)
+    picture = check_output(out or f"{Path(file).stem}-formations.png", "png", [file])
     given, sizes = variant.to_dict().keys(), {"n_defenders": n_defenders, "n_attackers": n_attackers}
     options: dict[str, Any] = {"variant": variant, "obs_mode": "state", **sizes}
     games = [open_game(name, **options) for name in env or ENV_IDS]
@@ -82,7 +84,7 @@ def check(
         }
         if not as_json:
             _print(game, count, found, ignored)
-    report["picture"] = _draw(games, out or Path(f"{Path(file).stem}-formations.png"))
+    report["picture"] = _draw(games, picture)
     if as_json:
         print_json(report)
     elif report["picture"]:
@@ -113,7 +115,7 @@ def _draw(games: list[Game], path: Path) -> str | None:
     """Draw the moves of the first game whose picture has a `gallery`."""
     for game in games:
         if gallery := getattr(game.options.part("picture"), "gallery", None):
-            with atomic_write(path) as file:
-                gallery(game).save(file, "PNG")
+            gallery(game).save(data := io.BytesIO(), "PNG")
+            write_output(path, data.getvalue(), "png")
             return str(path)
     return None

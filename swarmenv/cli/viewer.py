@@ -7,9 +7,10 @@ import typer
 
 import swarmenv
 from swarmenv import policies
-from swarmenv.cli.options import given_options
-from swarmenv.cli.output import JsonFlag, SketchOption, VariantOption, print_json, progress_bar
+from swarmenv.cli.options import takes_options
+from swarmenv.cli.output import JsonFlag, print_json, progress_bar
 from swarmenv.core.catalog import ENV_IDS
+from swarmenv.outputs import check_output
 
 _POLICY = "A baseline, a pretrained policy or module:callable."
 
@@ -20,12 +21,11 @@ SeedOption = Annotated[int, typer.Option(help="The first scenario's seed.")]
 BackgroundOption = Annotated[Path | None, typer.Option(help="An image, or a folder of them.", readable=False)]
 HeatmapFlag = Annotated[bool, typer.Option("--heatmap", help="Formation: tint the field by its risk.")]
 ScaleOption = Annotated[float, typer.Option(help="The picture's size; 1 is 1280 pixels wide.")]
-PresetOption = Annotated[str | None, typer.Option(help="paper or varied.")]
-ActionOption = Annotated[str | None, typer.Option(help="formation or screen.")]
 
 
+@takes_options()
 def watch(
-    context: typer.Context,
+    options: dict[str, Any],
     env: EnvArgument = "Formation-v0",
     defender: Annotated[
         str | None,
@@ -44,26 +44,17 @@ def watch(
     heatmap: HeatmapFlag = False,
     speed: Annotated[float, typer.Option(help="2 plays twice as fast.")] = 1.0,
     scale: ScaleOption = 1.0,
-    sketch: SketchOption = "default",
-    preset: PresetOption = None,
-    n_defenders: int | None = None,
-    n_attackers: int | None = None,
-    obs_mode: str | None = None,
-    resolution: int | None = None,
-    bandwidth: float | None = None,
-    max_cycles: int | None = None,
-    defender_action: ActionOption = None,
     as_json: JsonFlag = False,
-    variant: VariantOption = None,
     exploit: Annotated[
         str | None,
         typer.Option(help="defender or attacker: the other side plays the best response to that one."),
     ] = None,
 ) -> None:
     """Watch two policies play, in a window or as a recording."""
-    options = given_options(locals())
     from swarmenv import viewer
 
+    options |= {} if background is None else {"background": background}
+    out = out and check_output(out, inputs=[background])
     seats: dict[str, Any] = {"defender": defender, "attacker": attacker}
     if exploit is not None:
         other = policies.other_role(exploit)
@@ -87,8 +78,9 @@ def watch(
         print(f"wrote {out} ({out.stat().st_size / 1e6:.2f} MB)")
 
 
+@takes_options()
 def play(
-    context: typer.Context,
+    options: dict[str, Any],
     env: EnvArgument = "Formation-v0",
     role: Annotated[str, typer.Option(help="Your side: defender or attacker.")] = "defender",
     opponent: Annotated[str, typer.Option(help=_POLICY)] = "uniform",
@@ -97,23 +89,13 @@ def play(
     background: BackgroundOption = None,
     heatmap: HeatmapFlag = False,
     scale: ScaleOption = 1.0,
-    sketch: SketchOption = "default",
-    preset: PresetOption = None,
-    n_defenders: int | None = None,
-    n_attackers: int | None = None,
-    obs_mode: str | None = None,
-    resolution: int | None = None,
-    bandwidth: float | None = None,
-    max_cycles: int | None = None,
-    defender_action: ActionOption = None,
     as_json: JsonFlag = False,
-    variant: VariantOption = None,
 ) -> None:
     """Take either side against a policy, from the keyboard."""
-    options = given_options(locals())
     from swarmenv.viewer.match import Match
     from swarmenv.viewer.showing import check_show
 
+    options |= {} if background is None else {"background": background}
     check_show(seed, episodes, scale)
     match = Match(env, {policies.other_role(role): opponent}, seed, **options)
     show = match.game.options.part("viewer").Play(match, episodes, heatmap)

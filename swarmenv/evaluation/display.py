@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from swarmenv.extras import MissingExtraError
-from swarmenv.files import atomic_write
+from swarmenv.outputs import write_output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,9 +82,7 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 def saved(figure: "Figure", path: str | os.PathLike[str] | None) -> "Figure":
     """The figure, after it is written to `path` if there is one."""
     if path is not None:
-        data = _encoded(figure, picture_format(path))
-        with atomic_write(path) as file:
-            file.write(data)
+        write_output(path, _encoded(figure, picture_format(path)))
     return figure
 
 

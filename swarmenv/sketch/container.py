@@ -3,7 +3,8 @@
 A file is the 8 bytes of SIGNATURE, 4 of version, 4 of the stream's length, the stream's SHA-256, and then one zlib
 stream of at most 16 MiB, packed or unpacked. The stream holds 131,072 bytes of bits (first bit highest), the prior as
 1,024 int64 (rows from the top), and a JSON object with `records`, `images`, `tokens`, `distinct_tokens`, `sources`
-and `parameters`. A source has its input's name but not its path. A sketch's digest is the SHA-256 of its bits.
+and `parameters`. A source has its input's name but not its path. A sketch's digest is the SHA-256 of two
+more, written in hexadecimal one after the other: that of the bits and that of the prior.
 """
 
 import hashlib

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from types import MappingProxyType
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from swarmenv import pickles
-from swarmenv.files import atomic_write
+from swarmenv.checks import check_int
 from swarmenv.lazy import lazy
+from swarmenv.outputs import write_output
 from swarmenv.sketch import container
 
 N_BITS = 2**20
@@ -21,10 +22,8 @@ _PACKED_BYTES = N_BITS // 8
 _COUNTS = ("records", "images", "tokens", "distinct_tokens")
 
 
-def _check_type(name: str, value: object, kind: type) -> None:
-    if type(value) is not kind or (isinstance(value, int) and value < 0):
-        wanted = "a whole number, 0 or more" if kind is int else "text"
-        raise ValueError(f"{name} must be {wanted}, not {value!r:.40}")
+def _count(name: str, value: Any) -> int:
+    return check_int(name, value, 0, 2**63)
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,11 @@ class Source:
     records: int
 
     def __post_init__(self) -> None:
-        for item in fields(self):
-            kind = str if item.type is str else int
-            _check_type(f"a source's {item.name}", getattr(self, item.name), kind)
+        for name in ("name", "format", "family"):
+            if not isinstance(value := getattr(self, name), str):
+                raise ValueError(f"a source's {name} must be text, not {value!r:.40}")
+        for name in ("files", "images", "records"):
+            object.__setattr__(self, name, _count(f"a source's {name}", getattr(self, name)))
 
 
 def _frozen(array: NDArray[Any], dtype: type) -> NDArray[Any]:
@@ -84,13 +85,14 @@ class Sketch:
         if prior.min() < 0 or not 0 < prior.max() <= 2**40:
             raise ValueError("a sketch's prior must hold counts from 0 to 2**40, not all of them 0")
         for name in _COUNTS:
-            _check_type(name, getattr(self, name), int)
-        for name, value in self.parameters.items():
-            _check_type(f"parameter {name!r:.40}", value, int)
+            object.__setattr__(self, name, _count(name, getattr(self, name)))
+        parameters = {
+            name: _count(f"parameter {name!r:.40}", value) for name, value in self.parameters.items()
+        }
         object.__setattr__(self, "bits", _frozen(bits, np.uint8))
         object.__setattr__(self, "prior", _frozen(prior, np.int64))
         object.__setattr__(self, "sources", tuple(self.sources))
-        object.__setattr__(self, "parameters", MappingProxyType(dict(self.parameters)))
+        object.__setattr__(self, "parameters", MappingProxyType(parameters))
 
     @lazy
     def fill(self) -> float:
@@ -99,8 +101,14 @@ class Sketch:
 
     @lazy
     def digest(self) -> str:
-        """SHA-256 of the bits, packed eight to a byte with the first bit highest, in hexadecimal."""
-        return hashlib.sha256(np.packbits(self.bits).tobytes()).hexdigest()
+        """The sketch's identity, in hexadecimal: a SHA-256 that covers the bits and the prior."""
+        return joint_digest(*self.part_digests)
+
+    @lazy
+    def part_digests(self) -> tuple[str, str]:
+        """The SHA-256 of the bits and of the prior, as the file holds them. Up to 0.3.0 the first was `digest`."""
+        bits, prior = (hashlib.sha256(part).hexdigest() for part in _packed(self))
+        return bits, prior
 
     def info(self) -> dict[str, Any]:
         """Everything but the two arrays, ready for JSON."""
@@ -113,15 +121,13 @@ class Sketch:
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the sketch file. An existing file is replaced only once the new one is complete."""
-        data = encode(self)
-        with atomic_write(path) as file:
-            file.write(data)
+        """Write the sketch file. It may replace another sketch, but no other kind of file."""
+        write_output(path, encode(self), "sketch")
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sketch):
             return NotImplemented
-        return self is other or (self.digest == other.digest and np.array_equal(self.prior, other.prior))
+        return self.digest == other.digest
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -140,10 +146,19 @@ class Sketch:
         return encode(self)
 
 
+def joint_digest(bits: str, prior: str) -> str:
+    """A sketch's `digest` from its `part_digests`, which is what the runs and audits of earlier releases store."""
+    return hashlib.sha256(f"{bits}{prior}".encode()).hexdigest()
+
+
+def _packed(sketch: Sketch) -> tuple[bytes, bytes]:
+    return np.packbits(sketch.bits).tobytes(), sketch.prior.astype("<i8").tobytes()
+
+
 def encode(sketch: Sketch) -> bytes:
     """The contents of the sketch's file."""
     header = {name: value for name, value in sketch.info().items() if name not in ("digest", "fill")}
-    return container.pack(header, np.packbits(sketch.bits).tobytes() + sketch.prior.astype("<i8").tobytes())
+    return container.pack(header, b"".join(_packed(sketch)))
 
 
 def decode(data: bytes) -> Sketch:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from swarmenv.files import atomic_write
+from swarmenv.outputs import write_output
 from swarmenv.sketch.advice import CROWDED, SPARSE
 from swarmenv.sketch.core import Sketch
 from swarmenv.sketch.probes import probe_tables
@@ -104,5 +104,4 @@ def save_plot(sketch: Sketch, title: str, path: Path) -> None:
         raise ValueError(f"cannot write {path}: a plot's name must end in {', '.join(formats)}")
     data = io.BytesIO()
     draw(sketch, title).save(data, formats[path.suffix.lower()], quality=95)
-    with atomic_write(path) as file:
-        file.write(data.getvalue())
+    write_output(path, data.getvalue())

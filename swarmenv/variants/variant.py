@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from swarmenv import pickles
 from swarmenv.checks import suggestion
-from swarmenv.files import write_text
 from swarmenv.lazy import lazy
+from swarmenv.outputs import write_output
 from swarmenv.variants import toml
 from swarmenv.variants.fields import FIELDS
 
@@ -91,8 +91,8 @@ class Variant:
         return toml.dumps(self.to_dict())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the TOML file that `load_variant` reads."""
-        write_text(os.path.expanduser(path), self.to_toml())
+        """Write the TOML file that `load_variant` reads. It may replace another variant, but no other kind of file."""
+        write_output(path, self.to_toml(), "variant")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Variant) and self.digest == other.digest

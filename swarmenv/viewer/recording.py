@@ -1,12 +1,13 @@
 """`swarmenv watch --out`: the show as a GIF, or its last moment as a PNG. It needs no display."""
 
+import io
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from PIL import Image
 
-from swarmenv.files import atomic_write
+from swarmenv.outputs import write_output
 from swarmenv.render.drawing import theme
 from swarmenv.viewer.stage import picture
 from swarmenv.viewer.watch import Watch
@@ -65,14 +66,15 @@ def record(show: Watch, path: Path, scale: float, progress: Callable[[float], No
                 last, palette, 1000 * show.duration / show.speed - len(between) * FRAME_MILLISECONDS
             )
 
-    with atomic_write(path) as file:
-        if animated:
-            sequence = frames()
-            next(sequence).save(file, "GIF", save_all=True, append_images=sequence, loop=0, optimize=True)
-        else:
-            for _ in walk():
-                pass
-            draw().save(file, "PNG", optimize=True)
+    file = io.BytesIO()
+    if animated:
+        sequence = frames()
+        next(sequence).save(file, "GIF", save_all=True, append_images=sequence, loop=0, optimize=True)
+    else:
+        for _ in walk():
+            pass
+        draw().save(file, "PNG", optimize=True)
+    write_output(path, file.getvalue())
 
 
 def _palette(frame: Image.Image) -> Image.Image:

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from swarmenv.checks import check_int, check_number
 from swarmenv.core import catalog
 from swarmenv.core.seeds import SPAN
+from swarmenv.outputs import check_output
 from swarmenv.policies import PolicySource
 from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE
 from swarmenv.viewer.match import Match
@@ -57,7 +57,8 @@ def show(
         ...     list(show("Formation-v0", "nash", seed=3, episodes=2, out=f"{folder}/last.png").values)
         [3, 4]
     """
-    entry, path = catalog.entry(env_id), None if out is None else Path(out)
+    entry = catalog.entry(env_id)
+    path = None if out is None else check_output(out, inputs=[options.get("background")])
     if defender is None:
         defender = entry.part("viewer").default_defender({**entry.options, **options})
     if path is not None and episodes is None:

@@ -37,7 +37,7 @@ def test_a_failed_build_is_one_line_and_keeps_the_output(tmp_path, cli):
 
 def test_an_input_is_not_overwritten(tmp_path, cli):
     path = put(tmp_path / "a.txt", "0 0.5 0.5 0.1 0.1")
-    assert "one of the inputs" in cli("sketch", "build", path, "-o", path)[2]
+    assert "also uses it" in cli("sketch", "build", path, "-o", path)[2]
     assert path.read_text() == "0 0.5 0.5 0.1 0.1"
 
 

@@ -25,8 +25,8 @@ from numba.core import caching, serialize
 from numba.core.compiler_lock import global_compiler_lock
 
 from swarmenv.backends import edits
-from swarmenv.files import atomic_write
 from swarmenv.lazy import lazy
+from swarmenv.outputs import write_output
 
 NOTICE = "swarmenv: compiling kernels for this processor, which takes a few seconds"
 
@@ -83,8 +83,7 @@ class _Files:
 
     def save(self, key: Any, compiled: Any) -> None:
         data = serialize.dumps(compiled)
-        with atomic_write(self._path(key)) as file:
-            file.write(hashlib.sha256(data).digest() + data)
+        write_output(self._path(key), hashlib.sha256(data).digest() + data)
 
     def _path(self, key: Any) -> Path:
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
