@@ -57,7 +57,7 @@ class Task(TaskClass):
         return groups
 
     def observation_spec(self, env: EnvBase) -> Composite:
-        return env.full_observation_spec_unbatched.clone()
+        return env.full_observation_spec_unbatched.clone().exclude(*self._masks(env))
 
     def action_spec(self, env: EnvBase) -> Composite:
         return env.full_action_spec_unbatched
@@ -68,8 +68,13 @@ class Task(TaskClass):
     def state_spec(self, env: EnvBase) -> None:
         return None
 
-    def action_mask_spec(self, env: EnvBase) -> None:
-        return None
+    def action_mask_spec(self, env: EnvBase) -> Composite | None:
+        return (
+            env.full_observation_spec_unbatched.clone().select(*keys) if (keys := self._masks(env)) else None
+        )
+
+    def _masks(self, env: EnvBase) -> list[tuple[str, ...]]:
+        return [key for key in env.full_observation_spec.keys(True, True) if key[-1] == "action_mask"]
 
     @staticmethod
     def env_name() -> str:

@@ -17,6 +17,7 @@ from swarmenv.core.actions import Actions
 from swarmenv.core.game import Game, State, map_state
 from swarmenv.core.observations import map_observation
 from swarmenv.core.options import AGENTS, Options
+from swarmenv.core.play import play_round
 from swarmenv.core.seeds import Seeds, following
 from swarmenv.core.starts import AnyResetOptions, Start, check_start
 from swarmenv.envs.base import Snapshot
@@ -44,7 +45,8 @@ class ArrayEnv(TwoAgents[A, A]):
     """Many games with PettingZoo's parallel calls, in the arrays of the game's backend.
 
     Row i of `reset(seed=s)` plays the episodes of a single environment reset with seed s + i. Rounds are counted
-    on the host, so that a step knows which rows end without asking the device. If `max_cycles` is lowered to the
+    on the host, so that a step knows which rows end without asking the device, unless the game has `terminated`.
+    If `max_cycles` is lowered to the
     rounds that a row has played, its next step plays nothing, pays 0 and ends the episode.
 
     Args:
@@ -89,7 +91,7 @@ class ArrayEnv(TwoAgents[A, A]):
             options: see `ResetOptions`. With a `reset_mask`, the seeds and options apply to its rows alone.
         """
         self.begin(seed, *self.planned(options))
-        return self.observe(), {agent: {} for agent in AGENTS}
+        return self.observe(), self._with_masks({agent: {} for agent in AGENTS})
 
     def step(self, actions: Mapping[str, Actions]) -> BatchStep[A]:
         """Play one round in every row. With autoreset, `final_obs` in the info is what the round ended on.
@@ -103,12 +105,12 @@ class ArrayEnv(TwoAgents[A, A]):
         seen = info["final_obs"] if self.autoreset else info.pop("final_obs")
         self.show()
         over: Any = False
-        if self._counters.longest >= self._max_cycles:
+        if self._any_finished():
             if self.autoreset:
                 over, seen = self._renew(), self.observation()
                 self.show()
             else:
-                self._ended = self._round >= self._max_cycles
+                self._ended = self._finished()
                 over = bool(self._ended.all()) or self.game.backend.integers(self._ended) > 0
         export = self._export
         gain, loss, *flags = map(export, self.game.backend.rowwise(_results, reward, valid, over))
@@ -118,7 +120,7 @@ class ArrayEnv(TwoAgents[A, A]):
             {"defender": gain, "attacker": loss},
             {"defender": flags[0], "attacker": flags[1]},
             {"defender": flags[2], "attacker": flags[3]},
-            {"defender": info, "attacker": info.copy()},
+            self._with_masks({"defender": info, "attacker": info.copy()}),
         )
 
     def observe(self) -> Seen[A]:
@@ -155,7 +157,7 @@ class ArrayEnv(TwoAgents[A, A]):
             counters = [np.where(rows, *pair) for pair in zip(counters, old, strict=True)]
         self._state = state
         self._count(*counters)
-        self._mark(np.where(rows, counters[2] >= self._max_cycles, self.ended))
+        self._mark(np.where(rows, self._finished(), self.ended))
         self._trail.clear()
 
     # The parts of `reset` and `step`, for adapters that put them together in other ways.
@@ -239,8 +241,8 @@ class ArrayEnv(TwoAgents[A, A]):
     ) -> tuple[Array, dict[str, Any]]:
         """Play checked moves; gives the defender's reward, NaN where not `valid`, and the info."""
         reward, info = self._played(defender, attacker, None, observed)
-        if self._counters.longest >= self._max_cycles:
-            self._ended = self._round >= self._max_cycles
+        if self._any_finished():
+            self._ended = self._finished()
         return _voided(reward, valid), info
 
     def play_except(
@@ -248,7 +250,7 @@ class ArrayEnv(TwoAgents[A, A]):
     ) -> tuple[Array, dict[str, Any]]:
         """`play`, but the `resting` rows stay as they are, with zeros for their rewards and infos."""
         reward, info = self._played(defender, attacker, resting, observed=False)
-        self._mark(self.ended | (~resting & (self._round >= self._max_cycles)))
+        self._mark(self.ended | (~resting & self._finished()))
         return _voided(reward, valid), info
 
     def show(self) -> None:
@@ -270,7 +272,12 @@ class ArrayEnv(TwoAgents[A, A]):
 
     def _count(self, seed: np.ndarray, episode: np.ndarray, played: np.ndarray) -> None:
         counters = Counters.of(seed, episode, played)
-        self._counters = counters.grouped(self.game.backend) if self.autoreset else counters
+        in_cohorts = self.autoreset and "terminated" not in self.game.hooks
+        self._counters = counters.grouped(self.game.backend) if in_cohorts else counters
+
+    def _any_finished(self) -> bool:
+        early = "terminated" in self.game.hooks and self._finished().any()
+        return early or self._counters.longest >= self._max_cycles
 
     def _mark(self, ended: np.ndarray) -> None:
         self._ended = ended if ended.any() else None
@@ -282,26 +289,35 @@ class ArrayEnv(TwoAgents[A, A]):
         if self._counters.longest >= self._max_cycles:
             late = self._round >= self._max_cycles
             resting = late if resting is None else resting | late
-        if resting is None:
+        if self.game.hooks:
+            defender = actions.legal(self.game, self._state, "defender", defender, resting)
+            attacker = actions.legal(self.game, self._state, "attacker", attacker, resting)
+        if resting is None and not self.game.hooks:
             step = self._step_observed if observed else self._step
             state, reward, info = step(self._state, defender, attacker)
             self._remember(reward)
             self._state, self._counters = state, self._counters.advanced()
             return reward, info
-        state, reward, info = self._step(self._state, defender, attacker)
-        if not resting.all():
+        state, reward, info = play_round(self.game, self._state, defender, attacker, self._round)
+        if resting is None or not resting.all():
             self._remember(reward)
-        index = self._index(resting)
-        self._state = _merged(state, index, _taken(self._state, index))
-        self._count(self._counters.seed, self._episode, self._round + ~resting)
-        info = {name: _replaced(values, index, 0) for name, values in info.items()}
-        return _replaced(reward, index, 0), (info | {"final_obs": self.observation()} if observed else info)
+        if resting is None:
+            self._state, self._counters = state, self._counters.advanced()
+        else:
+            index = self._index(resting)
+            self._state = _merged(state, index, _taken(self._state, index))
+            self._count(self._counters.seed, self._episode, self._round + ~resting)
+            reward, info = (
+                _replaced(reward, index, 0),
+                {name: _replaced(x, index, 0) for name, x in info.items()},
+            )
+        return reward, (info | {"final_obs": self.observation()} if observed else info)
 
     def _renew(self) -> Any:
         """Start the next episode in the rows that have played their last round. Gives their mask, or True for all."""
         backend = self.game.backend
-        if self._sketches is not None:
-            ended = self._round >= self._max_cycles
+        if self._sketches is not None or "terminated" in self.game.hooks:
+            ended = self._finished()
             self.restart(None, ended)
             return backend.integers(ended) > 0
         counters, due = self._counters.grouped(backend).renewed(self._max_cycles)
@@ -317,7 +333,7 @@ class ArrayEnv(TwoAgents[A, A]):
         return over
 
     def _drawn(self, draw: Callable[[Array, Array], State], cohort: Cohort) -> State:
-        return self._timed(draw(cohort.seed, cohort.episode + cohort.renewals))
+        return self._opened(draw(cohort.seed, cohort.episode + cohort.renewals))
 
     def _started(
         self, seeds: np.ndarray, episodes: np.ndarray, rows: np.ndarray | None, starts: Starts
@@ -331,7 +347,7 @@ class ArrayEnv(TwoAgents[A, A]):
         state = draw(integers(seeds[some]), integers(episodes[some]))
         chosen = [(where, start) for where, start in starts if start.arrays]
         if self._sketches is None and not chosen:
-            return self._timed(state)
+            return self._opened(state)
         everyone = np.ones(self.num_envs, bool)
         for game, its in [(self.game, everyone)] if self._sketches is None else self._sketches.groups():
             group = its if rows is None else its & rows
@@ -342,7 +358,7 @@ class ArrayEnv(TwoAgents[A, A]):
                 if (both := group if where is None else group & where).any():
                     index = self._index(both[some])
                     state = _merged(state, index, start.applied(game, _taken(state, index), both))
-        return self._timed(state)
+        return self._opened(state)
 
     def _switch(self, game: Game, rows: np.ndarray | None) -> None:
         """Draw from another game's sketch, in the `rows` of a mask or in all."""

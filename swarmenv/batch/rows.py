@@ -139,7 +139,10 @@ def _reset(
     env.begin(
         None if seed is None else [seed] * env.num_envs, _mask(env, rows), [(None, _start(env, options))]
     )
-    return [(seen, {}) for seen in _observe(env, rows)]
+    masks = env.mask_info()
+    return [
+        (seen, _row(masks, row, env.num_envs)) for row, seen in zip(rows, _observe(env, rows), strict=True)
+    ]
 
 
 def _step(env: Vector, rows: list[int], *args: Any, **kwargs: Any) -> list[Any]:
@@ -193,6 +196,7 @@ _METHODS: dict[str, Callable[..., list[Any]]] = {
     "reset": _reset,
     "step": _step,
     "observe": _observe,
+    "action_masks": lambda env, rows: list(env.action_masks()[rows]),
     "get_state": _get_state,
     "set_state": _set_state,
     "turn": _turn,

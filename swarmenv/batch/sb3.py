@@ -52,6 +52,7 @@ class VecEnv(OneRole, vec_env.VecEnv):
         finally:  # Refused options must not spoil every later reset.
             self._reset_options()
         self._reset_seeds()
+        self._note_masks(range(self.num_envs))
         return self.vector.observe()
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -63,13 +64,14 @@ class VecEnv(OneRole, vec_env.VecEnv):
         infos: list[dict[str, Any]] = [
             {"TimeLimit.truncated": cut} for cut in (truncated & ~terminated).tolist()
         ]
-        for name, values in readouts.items():
-            for info, value in zip(infos, values.tolist(), strict=True):
+        for name, values in (readouts | self.vector.mask_info()).items():
+            for info, value in zip(infos, values.tolist() if values.ndim == 1 else values, strict=True):
                 info[name] = value
         if done.any():
             final = self.vector.finish(done)
             for row in np.flatnonzero(done).tolist():
                 infos[row]["terminal_observation"] = final[row]
+            self._note_masks(np.flatnonzero(done))
         return self.vector.observe(), reward.astype(np.float32), done, infos
 
     def close(self) -> None:
@@ -104,3 +106,8 @@ class VecEnv(OneRole, vec_env.VecEnv):
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    def _note_masks(self, started: Any) -> None:
+        for name, masks in self.vector.mask_info().items():
+            for row in started:
+                self.reset_infos[row] = {name: masks[row]}

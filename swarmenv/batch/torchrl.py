@@ -27,6 +27,7 @@ class Env(EnvBase):
     """Both sides of `num_envs` games, on the torch batch, so that tensors stay on their device.
 
     Each side is a group of one agent, with the keys (side, "observation"), (side, "action") and (side, "reward").
+    A game with illegal moves adds (side, "action_mask"), which random actions follow too.
     "done", "terminated" and "truncated" are at the root. `reset` takes the batch's `seed` and `options`, and `batch`
     is the batch itself.
 
@@ -63,6 +64,11 @@ class Env(EnvBase):
         self.full_observation_spec = self._by_side(
             "observation", [_spec(games.observation_space(agent), group, self.device) for agent in AGENTS]
         )
+        for agent in filter(games.game.masked, AGENTS):
+            shape = (*group, len(games.game.moves[agent]))
+            self.full_observation_spec[agent, "action_mask"] = Categorical(
+                2, shape, device=self.device, dtype=torch.bool
+            )
         self.full_action_spec = self._by_side(
             "action", [_spec(games.action_space(agent), group, self.device) for agent in AGENTS]
         )
@@ -130,6 +136,13 @@ class Env(EnvBase):
         games = self.batch
         seen = map_observation(lambda x: x[:, None], games.observe()["defender"])
         sides = {agent: TensorDict({"observation": seen}, (games.num_envs, 1)) for agent in AGENTS}
+        for agent in filter(games.game.masked, AGENTS):
+            mask = torch.as_tensor(games.game.action_mask(games.turn().state, agent))[:, None]
+            mask = mask | ~mask.any(
+                -1, keepdim=True
+            )  # An episode may end with no move left, and TorchRL needs one.
+            sides[agent]["action_mask"] = mask
+            self.full_action_spec[agent, "action"].update_mask(mask)
         done = games._flags(games.ended)[:, None]
         flags = {"done": done, "terminated": done.clone(), "truncated": torch.zeros_like(done)}
         return TensorDict(sides | flags, self.batch_size, device=self.device)

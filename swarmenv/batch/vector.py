@@ -15,7 +15,7 @@ from swarmenv.batch.final import FinalParts
 from swarmenv.batch.opponents import RowOpponents
 from swarmenv.batch.rehearsal import rehearse
 from swarmenv.checks import check_choice, check_int
-from swarmenv.core.actions import Actions
+from swarmenv.core.actions import Actions, legal
 from swarmenv.core.game import Observation
 from swarmenv.core.observations import map_observation
 from swarmenv.core.options import RENDER_MODES, EnvOptions, Options
@@ -103,6 +103,10 @@ class OneRole(FixedOptions):
         """The current observations, in new memory; after `set_state`, for instance."""
         seen: Observation = map_observation(to_numpy, self._vector.batch.observation())
         return seen
+
+    def action_masks(self) -> np.ndarray:
+        """Booleans (B, moves) for the role's legal moves."""
+        return to_numpy(self._vector.batch.action_masks()[self.role])
 
     def payoff_matrix(self) -> np.ndarray:
         """The defender's payoffs in each row."""
@@ -219,7 +223,7 @@ class GymVectorEnv(OneRole, VectorEnv):
         """
         self.begin(seed, *self.batch.planned(options))
         super().reset(seed=int(seed) if isinstance(seed, int | np.integer) else None)
-        return self.observe(), {}
+        return self.observe(), _masked(self.mask_info(), np.ones(self.num_envs, bool))
 
     def step(self, actions: Actions) -> VectorStep:
         """Play one round in every row. In "NextStep" mode, a row that has ended starts anew instead.
@@ -232,12 +236,14 @@ class GymVectorEnv(OneRole, VectorEnv):
         reward, terminated, truncated, readouts = self.play(actions, playing)
         info: dict[str, Any] = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and (done := self._resting()) is not None:
-            final = {name: values.copy() for name, values in readouts.items()}
+            final = {name: values.copy() for name, values in readouts.items()} | self.mask_info()
             info = {"final_obs": self.finish(done), "_final_obs": done.copy()}
             info |= {"final_info": _masked(final, done), "_final_info": done.copy()}
             playing = ~done
         if readouts:
             info |= _masked(readouts, np.ones(self.num_envs, bool) if playing is None else playing)
+        if masks := self.mask_info():
+            info |= _masked(masks, np.ones(self.num_envs, bool))
         return self.observe(), reward, terminated, truncated, info
 
     def render(self) -> Any:
@@ -298,6 +304,8 @@ class GymVectorEnv(OneRole, VectorEnv):
                     f"the episode in row {cut.argmax()} has ended: reset before the next step()"
                 )
         own, valid = batch.move(role, actions if resting is None else self._without(actions, resting))
+        if batch.game.hooks:  # A refusal must come before any row starts anew.
+            legal(batch.game, batch.turn().state, role, own, resting)
         if resting is not None:
             self._restart(resting)
             if resting.all():
@@ -315,6 +323,15 @@ class GymVectorEnv(OneRole, VectorEnv):
             return reward, terminated, np.zeros(self.num_envs, bool), readouts
         self._elapsed += 1 if playing is None else playing
         return reward, terminated, self._elapsed >= self.max_episode_steps, readouts
+
+    def mask_info(self) -> dict[str, np.ndarray]:
+        """The info's `action_mask`, if the game has one."""
+        game = self.batch.game
+        return (
+            {"action_mask": self.action_masks().astype(np.int8)}
+            if game.hooks and game.masked(self.role)
+            else {}
+        )
 
     def finish(self, done: np.ndarray) -> np.ndarray | FinalParts:
         """Start the next episode in the rows that are `done`. Gives the observations from before."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from swarmenv.arrays import Array, namespace, to_numpy
-from swarmenv.core.game import Game
+from swarmenv.core.game import Game, State
 from swarmenv.core.options import AGENTS
 
 if TYPE_CHECKING:
@@ -77,6 +77,24 @@ def single(game: Game, agent: str, action: Any) -> np.ndarray:
     if not ((type(action) is int or type(action) is np.int64) and 0 <= action < len(game.moves[agent])):
         action = checked(game, agent, action)
     return np.array([action], np.int64)
+
+
+def legal(game: Game, state: State, agent: str, moves: Array, resting: np.ndarray | None = None) -> Array:
+    """Checked moves (B,), refused if one is illegal. Rows that are `resting` get a legal move in place of theirs."""
+    if not game.masked(agent):
+        return moves
+    mask, played = to_numpy(game.action_mask(state, agent)), to_numpy(moves)
+    if resting is not None:
+        played = np.where(resting, mask.argmax(-1), played)
+    allowed = mask[np.arange(len(mask)), played] | (resting is not None and resting)
+    if not allowed.all():
+        row, names = allowed.argmin(), game.moves[agent]
+        offered = ", ".join(f"{move} ({names[move]})" for move in np.flatnonzero(mask[row]))
+        raise ValueError(
+            f"the {agent}'s move {played[row]} ({names[played[row]]}) is illegal{f' in row {row}' * (len(mask) > 1)}; "
+            f"the game's action_mask allows {offered or 'none, and must allow one until the episode ends'}"
+        )
+    return game.backend.integers(played)
 
 
 def _readable(action: Any) -> np.ndarray:

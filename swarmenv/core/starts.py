@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarmenv.arrays import Array, to_numpy
+from swarmenv.arrays import Array, copy, namespace, to_numpy
 from swarmenv.core.catalog import ENTRIES
 from swarmenv.core.game import Game, State
-from swarmenv.core.options import SketchSource
+from swarmenv.core.options import EnvOptions, SketchSource
 from swarmenv.sketch import load_sketch
 
 CAPABILITIES = 5
+_MISSPELT = 0.82
+"""A key this similar to a reset option is a misspelling of it. A wrapper's "stage" is 0.8 of "state"."""
 
 
 class ResetOptions(TypedDict, total=False):
-    """The `options` of every `reset`. Other keys are ignored, and None is the same as leaving a key out.
+    """The `options` of every `reset`. None is the same as leaving a key out.
 
+    A misspelt key, or an option of the constructor, is refused. Other keys are left to wrappers.
     In a batch, each array serves all rows, or has a leading axis with one entry for each.
 
     Example:
@@ -49,14 +53,14 @@ class Start(NamedTuple):
 
     game: Game | None
     """The game on the chosen sketch, if one was chosen."""
-    arrays: dict[str, np.ndarray]
-    """The chosen arrays by key, with a leading axis of rows."""
+    arrays: dict[str, Array]
+    """The chosen arrays by key, with a leading axis of rows. One that needs gradients is still a tensor."""
 
     def applied(self, game: Game, state: State, rows: np.ndarray | slice = slice(None)) -> State:
         """The newly drawn `state` of some rows, with the chosen arrays in it."""
         if not self.arrays:
             return state
-        given = {key: game.backend.floats(values[rows].copy()) for key, values in self.arrays.items()}
+        given = {key: game.backend.floats(copy(values[rows])) for key, values in self.arrays.items()}
         if "defenders" in given or "attackers" in given:
             state = game.with_swarms(state, given.get("defenders"), given.get("attackers"))
         return state._replace(
@@ -91,8 +95,9 @@ def check_start(game: Game, options: AnyResetOptions, rows: int = 1) -> Start:
             raise ValueError(
                 f"the reset option {key!r} belongs to {owner}, and this is {game.options.env_id}"
             )
+    _check_keys(game, given, [*shapes, "sketch", "reset_mask"])
     arrays = {
-        key: _unit_array(key, given[key], shape, rows)
+        key: _unit_array(game, key, given[key], shape, rows)
         for key, shape in shapes.items()
         if given.get(key) is not None
     }
@@ -104,7 +109,17 @@ def check_start(game: Game, options: AnyResetOptions, rows: int = 1) -> Start:
     return Start(game, arrays)
 
 
-def _unit_array(key: str, given: Array, shape: tuple[int, ...], rows: int) -> np.ndarray:
+def _check_keys(game: Game, given: Mapping[str, Any], known: list[str]) -> None:
+    for key in (key for key, value in given.items() if key not in known and value is not None):
+        if key in (*EnvOptions.__annotations__, *game.own_options, "role", "opponent"):
+            raise ValueError(f"{key!r} is no reset option: give it when the environment is made")
+        word = str(key).lower()
+        shuffled = [name for name in known if sorted(name) == sorted(word)]
+        if meant := shuffled or get_close_matches(word, known, 1, _MISSPELT):
+            raise ValueError(f"unknown reset option {key!r}; did you mean {meant[0]!r}?")
+
+
+def _unit_array(game: Game, key: str, given: Array, shape: tuple[int, ...], rows: int) -> Array:
     try:
         values = to_numpy(given)
     except (TypeError, ValueError, RuntimeError):
@@ -119,4 +134,11 @@ def _unit_array(key: str, given: Array, shape: tuple[int, ...], rows: int) -> np
     inside = (values >= 0) & (values <= 1)
     if not inside.all():
         raise ValueError(f"the reset option {key!r} must lie between 0 and 1, but holds {values[~inside][0]}")
+    if getattr(given, "requires_grad", False) and namespace(given).is_grad_enabled():
+        if not hasattr(game.backend, "device"):
+            raise ValueError(
+                f"the reset option {key!r} needs gradients, which only a batch on torch carries: "
+                "detach it, or use batch.make with fused=False"
+            )
+        return given.expand(rows, *shape)
     return np.broadcast_to(values.astype(np.float64), (rows, *shape))

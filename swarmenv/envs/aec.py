@@ -1,12 +1,12 @@
 """The PettingZoo turn-by-turn (AEC) environment."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pettingzoo
 
 from swarmenv.checks import check_choice
-from swarmenv.core.actions import Action, single
+from swarmenv.core.actions import Action
 from swarmenv.core.game import Observation
 from swarmenv.core.options import AGENTS, EnvOptions, Options
 from swarmenv.core.seeds import Seed
@@ -68,7 +68,7 @@ class AECEnv(SingleEnv, TwoAgents[np.ndarray, float], pettingzoo.AECEnv):
         check_choice("agent", agent, AGENTS)
         return self._observe()
 
-    def last(self, observe: bool = True) -> tuple[Observation | None, float, bool, bool, dict[str, float]]:
+    def last(self, observe: bool = True) -> tuple[Observation | None, float, bool, bool, dict[str, Any]]:
         """Observation, reward, termination, truncation and info of the agent whose turn it is."""
         if not self.agents:
             self._check_running()
@@ -82,7 +82,7 @@ class AECEnv(SingleEnv, TwoAgents[np.ndarray, float], pettingzoo.AECEnv):
             self._was_dead_step(action)
             return
         self._check_running()
-        move = single(self.game, self.agent_selection, action)
+        move = self._move(self.agent_selection, action)
         if self.agent_selection == "defender":
             self._pending, self.agent_selection = move, "attacker"
             self._cumulative_rewards["defender"] = 0.0
@@ -98,4 +98,4 @@ class AECEnv(SingleEnv, TwoAgents[np.ndarray, float], pettingzoo.AECEnv):
         self._cumulative_rewards = self.rewards.copy()
         self.terminations = dict.fromkeys(AGENTS, self._over)
         self.truncations = dict.fromkeys(AGENTS, False)
-        self.infos = {agent: info.copy() for agent in AGENTS}
+        self.infos = self._with_masks({agent: info.copy() for agent in AGENTS})

@@ -11,7 +11,8 @@ import numpy as np
 from swarmenv import migrations, pickles, solvers
 from swarmenv.arrays import Array, ArrayT, NumberT, copy, to_numpy
 from swarmenv.core.game import Game, State, map_state
-from swarmenv.core.options import RENDER_FPS, RENDER_MODES, Options, check_cycles
+from swarmenv.core.options import AGENTS, RENDER_FPS, RENDER_MODES, Options, check_cycles
+from swarmenv.core.play import dealt
 from swarmenv.core.seeds import SPAN, Seeds
 from swarmenv.core.stored import packed, unpacked
 from swarmenv.envs import copies
@@ -131,6 +132,10 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
             raise RuntimeError(f"{self.options.env_id} cannot be solved: {self.game.departure}")
         return solvers.Solution(*map(self._export, self.turn().solution))
 
+    def action_masks(self) -> Any:
+        """Booleans for the legal moves: by agent or, where one role is played, that role's. MaskablePPO calls it."""
+        return {role: self._export(self.game.action_mask(self._current(), role)) for role in AGENTS}
+
     def turn(self) -> Turn:
         """The position at which both sides now choose, for `policies.Player`."""
         state, played = self._current(), np.reshape(self._round, -1)
@@ -225,10 +230,26 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
             raise RuntimeError("the environment has no game yet: call reset() first")
         return self._state
 
-    def _timed(self, state: State) -> State:
-        """A newly drawn state, for episodes as long as they are now."""
+    def _opened(self, state: State) -> State:
+        """A newly drawn state, for episodes as long as they are now, and dealt."""
         same = self._max_cycles == self.options.max_cycles
-        return state if same else self.game.rescheduled(state, self._max_cycles)
+        return dealt(self.game, state if same else self.game.rescheduled(state, self._max_cycles))
+
+    def _finished(self) -> Any:
+        """Whether the episode is over, on the host: a boolean, or an array of one for each row."""
+        over = self._round >= self._max_cycles
+        if "terminated" in self.game.hooks:
+            return over | (to_numpy(self.game.terminated(self._state)) & (self._round > 0))
+        return over
+
+    def _with_masks(self, infos: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        """Infos by agent, each with its `action_mask` if the game has one."""
+        for role in filter(self.game.masked, infos) if self.game.hooks else ():
+            infos[role]["action_mask"] = self._export_mask(self.game.action_mask(self._state, role))
+        return infos
+
+    def _export_mask(self, mask: Array) -> Any:
+        return self._export(mask)
 
     def _resumed(self, state: State, played: np.ndarray) -> State:
         """A snapshot's state after `played` rounds, for episodes as long as they are now."""

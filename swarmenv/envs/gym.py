@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import gymnasium
 
 from swarmenv import policies
-from swarmenv.core.actions import Action, single
+from swarmenv.core.actions import Action, legal
 from swarmenv.core.game import Observation
 from swarmenv.core.options import RENDER_FPS, RENDER_MODES, EnvOptions, Options
 from swarmenv.core.seeds import Seed, check_seed
@@ -82,7 +82,7 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
             self.__dict__["opponent"] = opponents.moved(self.opponent, start.game)
         self._begin(seed, start)
         super().reset(seed=seed)
-        return self._observe(), {}
+        return self._observe(), self._with_masks({self.role: {}})[self.role]
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Play one round.
@@ -92,14 +92,20 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
         """
         self._check_running()
         role = self.role
-        own = single(self.game, role, action)
+        own = self._move(role, action)
         reply = self.opponent.move(self.turn())
+        if self.game.hooks:  # A subclass of `Player` moves in its own way.
+            legal(self.game, self._state, self.opponent.role, reply)
         reward, info = self._play(*((own, reply) if role == "defender" else (reply, own)))
+        self._with_masks({role: info})
         return self._observe(), reward if role == "defender" else -reward, self._over, False, info
 
     def observe(self) -> Observation:
         """The current observation, in new memory; after `set_state`, for instance."""
         return self._observe()
+
+    def action_masks(self) -> Any:
+        return super().action_masks()[self.role]
 
     def _record(self) -> dict[str, Any]:
         return super()._record() | {"opponent": stored.record(self.opponent)}

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from swarmenv.arrays import ArrayT, NumberT
 from swarmenv.checks import check_choice
-from swarmenv.core.actions import Action, both, single
+from swarmenv.core.actions import Action, both
 from swarmenv.core.game import Observation
 from swarmenv.core.options import AGENTS, EnvOptions, Options
 from swarmenv.core.seeds import Seed
@@ -18,7 +18,7 @@ from swarmenv.envs.base import BaseEnv
 from swarmenv.envs.single import SingleEnv
 
 Step: TypeAlias = tuple[
-    dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, float]]
+    dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, Any]]
 ]
 """Observations, rewards, terminations, truncations and infos, by agent."""
 
@@ -71,7 +71,7 @@ class ParallelEnv(SingleEnv, TwoAgents[np.ndarray, float], pettingzoo.ParallelEn
 
     def reset(
         self, seed: Seed | None = None, options: AnyResetOptions = None
-    ) -> tuple[dict[str, Observation], dict[str, dict[str, float]]]:
+    ) -> tuple[dict[str, Observation], dict[str, dict[str, Any]]]:
         """Start the seed's first episode or, with no seed, the next episode.
 
         Args:
@@ -79,7 +79,7 @@ class ParallelEnv(SingleEnv, TwoAgents[np.ndarray, float], pettingzoo.ParallelEn
             options: a sketch, swarms or a starting state of your own; see `ResetOptions`.
         """
         self._begin(seed, check_start(self.game, options))
-        return self.observe(), {"defender": {}, "attacker": {}}
+        return self.observe(), self._with_masks({"defender": {}, "attacker": {}})
 
     def step(self, actions: Mapping[str, Action]) -> Step:
         """Play one round.
@@ -93,15 +93,13 @@ class ParallelEnv(SingleEnv, TwoAgents[np.ndarray, float], pettingzoo.ParallelEn
             return {}, {}, {}, {}, {}
         self._check_running()
         defender, attacker = both(actions)
-        reward, info = self._play(
-            single(self.game, "defender", defender), single(self.game, "attacker", attacker)
-        )
+        reward, info = self._play(self._move("defender", defender), self._move("attacker", attacker))
         return (
             self.observe(),
             {"defender": reward, "attacker": -reward},
             {"defender": self._over, "attacker": self._over},
             {"defender": False, "attacker": False},
-            {"defender": info, "attacker": info.copy()},
+            self._with_masks({"defender": info, "attacker": info.copy()}),
         )
 
     def observe(self) -> dict[str, Observation]:

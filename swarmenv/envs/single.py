@@ -7,8 +7,10 @@ from gymnasium.utils import seeding
 
 from swarmenv.arrays import Array
 from swarmenv.backends import single_backend
+from swarmenv.core import actions
 from swarmenv.core.game import make_game
 from swarmenv.core.options import Options
+from swarmenv.core.play import play_round
 from swarmenv.core.seeds import SPAN, Seed, first_seed
 from swarmenv.core.starts import DRAWN, Start
 from swarmenv.envs.base import BaseEnv, Snapshot
@@ -48,10 +50,18 @@ class SingleEnv(BaseEnv[np.ndarray, float]):
     def set_state(self, snapshot: Snapshot) -> None:
         super().set_state(snapshot)
         self._seed, self._episode, self._round = self._seed.item(), self._episode.item(), self._round.item()
-        self._over = self._round >= self._max_cycles
+        self._over = bool(self._finished())
 
     def _export(self, x: Array) -> Any:
         return x[0]
+
+    def _export_mask(self, mask: Array) -> Any:
+        return mask[0].astype(np.int8)  # What `Discrete.sample` takes.
+
+    def _move(self, agent: str, action: Any) -> np.ndarray:
+        """An agent's checked action, as a batch of one."""
+        move = actions.single(self.game, agent, action)
+        return actions.legal(self.game, self._state, agent, move) if self.game.hooks else move
 
     def _observe(self) -> Any:
         seen = self.game.observe(self._current())
@@ -69,7 +79,7 @@ class SingleEnv(BaseEnv[np.ndarray, float]):
         self._generator_given = False
         game = self.game = start.game or self.game
         drawn = game.draw(np.array([self._seed]), np.array([self._episode]))
-        self._state = self._timed(start.applied(game, drawn))
+        self._state = self._opened(start.applied(game, drawn))
         self._round, self._over = 0, False
         self._note_reset(seed, bool(start.arrays))
         if self.render_mode == "human":
@@ -80,15 +90,15 @@ class SingleEnv(BaseEnv[np.ndarray, float]):
         if self._over:
             raise RuntimeError("the episode has ended: call reset() before the next step()")
 
-    def _play(self, defender: np.ndarray, attacker: np.ndarray) -> tuple[float, dict[str, float]]:
-        state, reward, info = self.game.step(self._state, defender, attacker)
+    def _play(self, defender: np.ndarray, attacker: np.ndarray) -> tuple[float, dict[str, Any]]:
+        state, reward, info = play_round(self.game, self._state, defender, attacker, self._round)
         if self._round < self._max_cycles:
             self._remember(reward)
             self._state = state
             self._round += 1
         else:  # The episode was shortened, and has no round left.
             reward = np.zeros(1)
-        self._over = self._round >= self._max_cycles
+        self._over = bool(self._finished())
         if self.render_mode == "human":
             self._draw()
-        return reward.item(), {name: value.item() for name, value in info.items()}
+        return reward.item(), {name: x.item() if x.size == 1 else x[0] for name, x in info.items()}
