@@ -8,23 +8,24 @@ import torch
 
 from swarmenv_audits.bench import batches, kernels, steps, timing, training, variants
 
+CPU = timing.Bench(torch.device("cpu"))
+
 
 @pytest.mark.parametrize("group", ["mw", "games", "exact", "rollouts", "raster", "kernels"])
 def test_both_sides_agree(group):
-    cases = getattr(batches.Batches(torch.device("cpu"), False), group, kernels.kernels)
-    for case in cases():
+    cases = getattr(batches, group, kernels.kernels)
+    for case in cases(CPU):
         assert case.difference() <= case.tolerance, case.work
 
 
-@pytest.mark.parametrize("group", ["observations", "endurance"])
-def test_timed_steps_show_what_the_rules_do(group):
-    for case in getattr(steps.Steps(torch.device("cpu"), False), group)():
+def test_timed_steps_show_what_the_rules_do():
+    for case in steps.observations(CPU):
         assert case.difference() <= case.tolerance, case.work
 
 
 @pytest.mark.slow
 def test_the_vector_cases_run():
-    for case in steps.Steps(torch.device("cpu"), False).vectors():
+    for case in steps.vectors(CPU):
         for side in (case.ours, case.theirs):
             call, units = side.prepare(2)
             call()
@@ -72,14 +73,14 @@ def test_peers_run(name):
 
 @pytest.mark.slow
 def test_variants_show_what_the_rules_do():
-    cases = list(variants.Variants(torch.device("cpu"), False).variants())
+    cases = list(variants.variants(CPU))
     for case in cases:
         assert case.difference() <= case.tolerance, case.work
     assert {case.target for case in cases[::2]} == {variants.SLACK}
 
 
 def test_the_timed_scores_are_exact():
-    (case,) = training.Training(torch.device("cpu"), False).scores()
+    (case,) = training.scores(CPU)
     assert case.ours.prepare(2)[0]().method == "exact"
     assert case.theirs.prepare(1)[0]().shape == (training.STATES, 8)
 

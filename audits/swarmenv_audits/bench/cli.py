@@ -16,26 +16,15 @@ from swarmenv.extras import MissingExtraError, require
 
 FORMAT_VERSION = 1
 GROUPS = {
-    "mw": "batches.Batches.mw",
-    "games": "batches.Batches.games",
-    "exact": "batches.Batches.exact",
-    "step": "batches.Batches.step",
-    "rollouts": "batches.Batches.rollouts",
-    "raster": "batches.Batches.raster",
-    "observations": "steps.Steps.observations",
-    "vectors": "steps.Steps.vectors",
-    "endurance": "steps.Steps.endurance",
-    "training": "training.Training.training",
-    "scores": "training.Training.scores",
-    "variants": "variants.Variants.variants",
-    "single": "singles.single",
-    "frames": "singles.frames",
-    "scaling": "batches.Batches.scaling",
-    "kernels": "kernels.kernels",
-    "minimax": "minimax.Solving.minimax",
+    **dict.fromkeys(("mw", "games", "exact", "minimax", "rollouts", "raster"), "batches"),
+    **dict.fromkeys(("observations", "vectors"), "steps"),
+    **dict.fromkeys(("training", "scores"), "training"),
+    "variants": "variants",
+    "single": "singles",
+    "kernels": "kernels",
 }
-"""What yields each group's cases, within this package: a function, whose cases run on the CPU, or a method of a
-class that is made with the device and the `compile` flag. It yields a note in place of cases that it must skip."""
+"""The module of each group. Its function of that name takes a `Bench`, and yields cases, or notes on those skipped."""
+_CPU_ONLY = ("single", "kernels")
 MEMORY = "coco"
 """The group that measures a process's memory, and has no yardstick to time."""
 _NAMES = (*GROUPS, MEMORY)
@@ -77,13 +66,11 @@ def bench(
                 counts[name] = import_module(f"{__package__}.gpu").report(COUNTED[name])
                 continue
             if name == MEMORY:
-                memory = coco.measure_all()
+                memory = [coco.measure(work, *sizes) for work, sizes in coco.CASES.items()]
                 continue
-            module, first, *method = GROUPS[name].split(".")
-            cases, place = getattr(import_module(f"{__package__}.{module}"), first), torch.device("cpu")
-            if method:
-                cases, place = getattr(cases(resolved, compile), method[0]), resolved
-            found = list(cases())
+            place = torch.device("cpu") if name in _CPU_ONLY else resolved
+            cases = getattr(import_module(f"{__package__}.{GROUPS[name]}"), name)
+            found = list(cases(timing.Bench(place, compile)))
             notes += [note for note in found if isinstance(note, str)]
             rows += timing.measure(
                 (case for case in found if not isinstance(case, str)), place, seconds, rounds

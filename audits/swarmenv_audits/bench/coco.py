@@ -68,23 +68,11 @@ def measure(work: str, boxes: int, points: int) -> dict[str, Any]:
     return {"work": f"COCO, {work}", **figures, "target": TARGET, "met": peak <= TARGET * size}
 
 
-def measure_all() -> list[dict[str, Any]]:
-    """A row for each of the `CASES`."""
-    return [measure(work, *case) for work, case in CASES.items()]
-
-
 def show(rows: list[dict[str, Any]]) -> None:
-    """Print the rows of `measure_all`."""
-    cells = [
-        [
-            *(
-                row["work"],
-                f"{row['boxes']:,}",
-                f"{row['file_bytes'] / 1e6:.0f}",
-                f"{row['peak_bytes'] / 1e6:.0f}",
-            ),
-            *(f"{row['ratio']:.2f}x", f"at most {row['target']}x {'met' if row['met'] else 'MISSED'}"),
-        ]
-        for row in rows
-    ]
+    """Print rows that `measure` gave."""
+    cells = []
+    for row in rows:
+        sizes = (f"{row[name] / 1e6:.0f}" for name in ("file_bytes", "peak_bytes"))
+        verdict = f"at most {row['target']}x {'met' if row['met'] else 'MISSED'}"
+        cells.append([row["work"], f"{row['boxes']:,}", *sizes, f"{row['ratio']:.2f}x", verdict])
     print_table("Memory of sketch build", ["work", "boxes", "file MB", "peak MB", "ratio", "target"], cells)

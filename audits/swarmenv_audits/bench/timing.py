@@ -12,9 +12,25 @@ import numpy as np
 import torch
 
 from swarmenv.arrays import to_numpy
+from swarmenv.batch import open_game
 
 Job = tuple[Callable[[], Any], int]
 """A call, and the units of work that it does."""
+
+
+class Bench(NamedTuple):
+    """Where a group of cases runs, and whether our side goes through `torch.compile`."""
+
+    device: torch.device
+    compile: bool = False
+
+    def game(self, env_id: str, **options: Any) -> Any:
+        """Open a game on the device, with its kernels."""
+        return open_game(env_id, self.device, compile=self.compile, **options)
+
+    def sizes(self, *sizes: int) -> tuple[int, ...]:
+        """The batch sizes to try. A GPU also tries a larger one."""
+        return sizes if self.device.type == "cpu" else (*sizes, 4 * sizes[-1])
 
 
 class Side(NamedTuple):

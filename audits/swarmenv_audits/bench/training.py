@@ -9,8 +9,8 @@ from torch import nn
 
 from swarmenv import batch
 from swarmenv.evaluation import evaluate
-from swarmenv_audits.bench.steps import STEPS, Steps, cartpole
-from swarmenv_audits.bench.timing import Case, Job, Side
+from swarmenv_audits.bench.steps import STEPS, batch_case, cartpole
+from swarmenv_audits.bench.timing import Bench, Case, Job, Side
 
 SCENARIOS = 256
 STATES = 1600
@@ -19,51 +19,45 @@ HIDDEN = 128
 NO_PGX = "skipped the rows against pgx, which is not installed: pip install pgx"
 
 
-class Training(Steps):
-    """The cases on one device. The yardsticks that are environments run on the CPU."""
+def training(bench: Bench) -> Iterator[Case | str]:
+    """Endurance in a few hundred rows, from its state and from 16x16 images. Each job is timed once."""
+    has_pgx = find_spec("pgx") is not None
+    if not has_pgx:
+        yield NO_PGX
+    for rows in (256, 1024):
+        state = batch_case(bench, "Endurance-v0", "state", rows, None)
+        small = batch_case(bench, "Endurance-v0", "options", rows, 5 if rows == 1024 else None, resolution=16)
+        for case, shown, peer in ((state, "state", "leduc_holdem"), (small, "16x16", "minatar-breakout")):
+            case = case._replace(work=f"Endurance-v0 {shown}, {rows:,} rows")
+            if (shown, rows) == ("state", 256):
+                yield case._replace(yardstick="vector CartPole", theirs=Side(cartpole, (rows,)), target=1.7)
+            else:
+                yield case
+            if has_pgx:
+                theirs = Side(partial(_pgx, peer), (rows,))
+                yield Case(case.work, case.unit, case.ours, f"pgx's {peer}", theirs, None, at_most=True)
 
-    def training(self) -> Iterator[Case | str]:
-        """Endurance in a few hundred rows, from its state and from 16x16 images. Each job is timed once."""
-        has_pgx = find_spec("pgx") is not None
-        if not has_pgx:
-            yield NO_PGX
-        for rows in (256, 1024):
-            state = self.batch_case("Endurance-v0", "state", rows, None)
-            small = self.batch_case(
-                "Endurance-v0", "options", rows, 5 if rows == 1024 else None, resolution=16
-            )
-            for case, shown, peer in ((state, "state", "leduc_holdem"), (small, "16x16", "minatar-breakout")):
-                case = case._replace(work=f"Endurance-v0 {shown}, {rows:,} rows")
-                if (shown, rows) == ("state", 256):
-                    yield case._replace(
-                        yardstick="vector CartPole", theirs=Side(cartpole, (rows,)), target=1.7
-                    )
-                else:
-                    yield case
-                if has_pgx:
-                    theirs = Side(partial(_pgx, peer), (rows,))
-                    yield Case(case.work, case.unit, case.ours, f"pgx's {peer}", theirs, None, at_most=True)
 
-    def scores(self) -> Iterator[Case]:
-        """A network's exact scores, against asking that network about as many states."""
-        game = batch.open_game("Endurance-v0", obs_mode="state")
-        inputs, moves = game.sizes[0], len(game.moves["defender"])
-        with torch.random.fork_rng([]):
-            torch.manual_seed(0)
-            layers = nn.Linear(inputs, HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, HIDDEN), nn.ReLU()
-            network = nn.Sequential(*layers, nn.Linear(HIDDEN, moves), nn.Softmax(-1)).to(self.device)
+def scores(bench: Bench) -> Iterator[Case]:
+    """A network's exact scores, against asking that network about as many states."""
+    game = batch.open_game("Endurance-v0", obs_mode="state")
+    inputs, moves = game.sizes[0], len(game.moves["defender"])
+    with torch.random.fork_rng([]):
+        torch.manual_seed(0)
+        layers = nn.Linear(inputs, HIDDEN), nn.ReLU(), nn.Linear(HIDDEN, HIDDEN), nn.ReLU()
+        network = nn.Sequential(*layers, nn.Linear(HIDDEN, moves), nn.Softmax(-1)).to(bench.device)
 
-        def scoring(count: int) -> Job:
-            sizes = {"episodes": count, "solved": count, "obs_mode": "state"}
-            return partial(evaluate, "Endurance-v0", network, device=self.device, **sizes), count  # type: ignore[arg-type]
+    def scoring(count: int) -> Job:
+        sizes = {"episodes": count, "solved": count, "obs_mode": "state"}
+        return partial(evaluate, "Endurance-v0", network, device=bench.device, **sizes), count  # type: ignore[arg-type]
 
-        def asking(scenarios: int) -> Job:
-            seen = torch.from_numpy(game.vector(game.scenarios(range(scenarios * STATES))))
-            return partial(torch.no_grad()(network.forward), seen.to(self.device)), scenarios
+    def asking(scenarios: int) -> Job:
+        seen = torch.from_numpy(game.vector(game.scenarios(range(scenarios * STATES))))
+        return partial(torch.no_grad()(network.forward), seen.to(bench.device)), scenarios
 
-        work = f"exact scores of a {inputs}-{HIDDEN}-{HIDDEN}-{moves} network"
-        ours, theirs = Side(scoring, (SCENARIOS,)), Side(asking, (1, 4, 16))
-        yield Case(work, "scenario", ours, f"the network on {STATES:,} states", theirs, 2, at_most=True)
+    work = f"exact scores of a {inputs}-{HIDDEN}-{HIDDEN}-{moves} network"
+    ours, theirs = Side(scoring, (SCENARIOS,)), Side(asking, (1, 4, 16))
+    yield Case(work, "scenario", ours, f"the network on {STATES:,} states", theirs, 2, at_most=True)
 
 
 def _pgx(name: str, rows: int) -> Job:

@@ -8,8 +8,8 @@ import numpy as np
 from swarmenv import batch
 from swarmenv.variants import Variant
 from swarmenv.variants.fields import MAX_MOVES
-from swarmenv_audits.bench.steps import Steps
-from swarmenv_audits.bench.timing import Case
+from swarmenv_audits.bench.steps import batch_case
+from swarmenv_audits.bench.timing import Bench, Case
 
 SLACK = 1.2
 """How much longer than the built-in game's a variant's step may take, for the same work."""
@@ -24,23 +24,20 @@ SETTINGS = (
 """An ID, its observation mode, and the batch's rows."""
 
 
-class Variants(Steps):
-    """The cases on one device."""
+def variants(bench: Bench) -> Iterator[Case]:
+    """Whole episodes of a variant with the built-in numbers of moves, and of the largest.
 
-    def variants(self) -> Iterator[Case]:
-        """Whole episodes of a variant with the built-in numbers of moves, and of the largest.
-
-        A step's work is taken to be the bytes of its state and its observation.
-        """
-        sizes = {"same counts": _invented(4, 6), f"{MAX_MOVES} a side": _invented(MAX_MOVES, MAX_MOVES)}
-        for env_id, mode, rows in SETTINGS:
-            built_in = self.batch_case(env_id, mode, rows, None).ours
-            for name, variant in sizes.items():
-                growth = _bytes(env_id, obs_mode=mode, variant=variant) / _bytes(env_id, obs_mode=mode)
-                case = self.batch_case(env_id, mode, rows, round(SLACK * growth, 1), variant=variant)
-                yield case._replace(
-                    work=f"variant, {name}, {env_id} {mode}", yardstick="the built-in game", theirs=built_in
-                )
+    A step's work is taken to be the bytes of its state and its observation.
+    """
+    sizes = {"same counts": _invented(4, 6), f"{MAX_MOVES} a side": _invented(MAX_MOVES, MAX_MOVES)}
+    for env_id, mode, rows in SETTINGS:
+        built_in = batch_case(bench, env_id, mode, rows, None).ours
+        for name, variant in sizes.items():
+            growth = _bytes(env_id, obs_mode=mode, variant=variant) / _bytes(env_id, obs_mode=mode)
+            case = batch_case(bench, env_id, mode, rows, round(SLACK * growth, 1), variant=variant)
+            yield case._replace(
+                work=f"variant, {name}, {env_id} {mode}", yardstick="the built-in game", theirs=built_in
+            )
 
 
 def _invented(formations: int, moves: int) -> Variant:
