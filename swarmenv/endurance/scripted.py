@@ -6,18 +6,19 @@ from swarmenv.arrays import Array, like, namespace, one_hot
 from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS
 from swarmenv.endurance.game import EnduranceGame
-from swarmenv.policies.baseline import BEST_RESPONSE, Baseline, best, blind, minimax, side
+from swarmenv.policies.baseline import BEST_RESPONSE, Baseline, best, blind, constant, minimax, side
 from swarmenv.policies.turn import Turn
 from swarmenv.solvers.equilibrium import col_payoffs, row_payoffs
 
-NAMES = ("myopic", "paced", "ranked", "minimax", BEST_RESPONSE)
+NAMES = ("blind", "myopic", "paced", "ranked", "minimax", BEST_RESPONSE)
 
 
 def baselines(game: Game, role: str) -> dict[str, Baseline]:
     """Those that can take the role."""
     held = {name: one._replace(slow=name != "uniform") for name, one in blind(game, role, NAMES).items()}
     informed: tuple[Callable[..., Array], ...] = myopic, paced, ranked, minimax, best_reply
-    return held | {name: Baseline(one, True) for name, one in zip(NAMES, informed, strict=True)}
+    seeing = {name: Baseline(one, True) for name, one in zip(NAMES[1:], informed, strict=True)}
+    return held | {"blind": Baseline(fieldless, False)} | seeing
 
 
 def myopic(turn: Turn[EnduranceGame], role: str) -> Array:
@@ -30,16 +31,20 @@ def myopic(turn: Turn[EnduranceGame], role: str) -> Array:
 def paced(turn: Turn[EnduranceGame], role: str) -> Array:
     """A full effort with probability stock / rounds left."""
     state = turn.state
-    return _with_effort(
-        turn, role, (like(_stock(turn, role), state.asset) / (state.rounds - state.round).clip(1)).clip(0, 1)
-    )
+    share = like(_stock(turn, role), state.asset) / (state.rounds - state.round).clip(1)
+    return _with_effort(_formations(turn, role), share.clip(0, 1))
 
 
 def ranked(turn: Turn[EnduranceGame], role: str) -> Array:
     """A full effort if the stock exceeds the number of higher stakes to come."""
-    game = turn.game
-    stakes = game.upcoming(turn.state)
-    return _with_effort(turn, role, like(_stock(turn, role) > (stakes > stakes[:, :1]).sum(-1), stakes))
+    return _with_effort(_formations(turn, role), _spare(turn, role).clip(0, 1))
+
+
+def fieldless(turn: Turn[EnduranceGame], role: str) -> Array:
+    """`blind`: a formation at random. What the higher stakes leave of the stock is spread over the equal ones."""
+    stakes, count = turn.game.upcoming(turn.state), turn.game.formations[AGENTS.index(role)]
+    share = _spare(turn, role) / like((stakes == stakes[:, :1]).sum(-1), stakes)
+    return _with_effort(constant([1 / count] * count, turn, role), share.clip(0, 1))
 
 
 def best_reply(turn: Turn[EnduranceGame], role: str, other: Array | None = None) -> Array:
@@ -56,8 +61,19 @@ def _stock(turn: Turn[EnduranceGame], role: str) -> Array:
     return turn.state.stocks[:, AGENTS.index(role)]
 
 
-def _with_effort(turn: Turn[EnduranceGame], role: str, full: Array) -> Array:
-    """The formations of U's equilibrium, at full effort with probability `full`."""
+def _spare(turn: Turn[EnduranceGame], role: str) -> Array:
+    """The stock, less one full effort for each higher stake to come."""
+    stakes = turn.game.upcoming(turn.state)
+    return like(_stock(turn, role) - (stakes > stakes[:, :1]).sum(-1), stakes)
+
+
+def _formations(turn: Turn[EnduranceGame], role: str) -> Array:
+    """The probability of each formation in U's equilibrium."""
     mix = side(turn.equilibrium, role)
-    formations = mix.reshape(len(mix), 2, -1).sum(1)
-    return namespace(mix).concatenate([(1 - full[:, None]) * formations, full[:, None] * formations], -1)
+    return mix.reshape(len(mix), 2, -1).sum(1)
+
+
+def _with_effort(formations: Array, full: Array) -> Array:
+    """A mix of formations, at full effort with probability `full`."""
+    full = full[:, None]
+    return namespace(full).concatenate([(1 - full) * formations, full * formations], -1)

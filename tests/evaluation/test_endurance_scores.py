@@ -77,9 +77,12 @@ def test_scores_do_not_depend_on_the_batches(monkeypatch):
 def test_the_baselines_efforts(role):
     env = endurance_v0.parallel_env(obs_mode="state", max_cycles=12)
     env.reset(seed=3)
-    players = {name: policies.Player(name, role, env.game) for name in ("myopic", "paced", "ranked")}
+    players = {name: policies.Player(name, role, env.game) for name in ("myopic", "paced", "ranked", "blind")}
     for t, stake in enumerate(stakes := env.stakes()):
         stock, mixes = getattr(env.stocks(), role), {k: p.strategy(env.turn())[0] for k, p in players.items()}
+        spare = stock - (stakes[t:] > stake).sum()
+        full = np.clip(spare / (stakes[t:] == stake).sum(), 0, 1)
+        close(mixes.pop("blind"), np.repeat([1 - full, full], 4) / 4)
         efforts = [mix[4:].sum() for mix in mixes.values()]
         close(np.array(efforts), [stock > 0, min(stock / (12 - t), 1), stock > (stakes[t:] > stake).sum()])
         env.step(dict.fromkeys(env.agents, 4 * (t % 2)))
