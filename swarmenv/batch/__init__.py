@@ -21,6 +21,7 @@ def make(
     fused: Fused = True,
     compile: bool = False,
     autoreset: bool = True,
+    final_obs: bool = True,
     **options: Unpack[EnvOptions],
 ) -> TensorEnv:
     """A batch of `num_envs` games with PettingZoo's parallel calls, on dicts of batch-first tensors.
@@ -34,6 +35,7 @@ def make(
             carry gradients, except in the CPU's kernels.
         compile: whether to pass the torch path through `torch.compile`. It needs torch 2.13.
         autoreset: whether a row that ends starts its next episode in the same step.
+        final_obs: whether the info holds the observation from before that restart. False spares drawing it.
         **options: the environment's options.
 
     Example:
@@ -43,7 +45,7 @@ def make(
     """
     require("batch", "swarmenv.batch.make")
     game = open_game(env_id, device, dtype=dtype, fused=fused, compile=compile, **options)
-    env = TensorEnv(game, num_envs, autoreset)
+    env = TensorEnv(game, num_envs, autoreset, final_obs)
     rehearse(game)
     return env
 

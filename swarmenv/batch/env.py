@@ -53,9 +53,11 @@ class ArrayEnv(TwoAgents[A, A]):
         game: from `batch.open_game`.
         num_envs: the number of rows.
         autoreset: whether a row that ends starts its next episode in the same step.
+        final_obs: whether the info then holds the observation from before that.
     """
 
     num_envs: int
+    final_obs = True
     _sketches: RowSketches | None = None
     """Set while rows draw from different sketches."""
     _counters: Counters
@@ -72,13 +74,13 @@ class ArrayEnv(TwoAgents[A, A]):
         "_observe",
     )
 
-    def __init__(self, game: Game, num_envs: int, autoreset: bool = True) -> None:
+    def __init__(self, game: Game, num_envs: int, autoreset: bool = True, final_obs: bool = True) -> None:
         self.num_envs = check_int("num_envs", num_envs, 1, MAX_ENVS)
         super().__init__(game)
         self._make_spaces()
         check_fits(game, self.num_envs)
         self.agents = list(AGENTS)
-        self.autoreset = autoreset
+        self.autoreset, self.final_obs = autoreset, final_obs
         self._compile()
 
     def reset(
@@ -101,18 +103,18 @@ class ArrayEnv(TwoAgents[A, A]):
         """
         self.check_running()
         defender, attacker, valid = self.moves(actions)
-        reward, info = self._played(defender, attacker, None, observed=True)
-        seen = info["final_obs"] if self.autoreset else info.pop("final_obs")
+        reward, info = self._played(defender, attacker, None, observed=self.final_obs)
+        seen = info.get("final_obs") if self.autoreset else info.pop("final_obs", None)
         self.show()
         over: Any = False
         if self._any_finished():
             if self.autoreset:
-                over, seen = self._renew(), self.observation()
+                over, seen = self._renew(), None
                 self.show()
             else:
                 self._ended = self._finished()
                 over = bool(self._ended.all()) or self.game.backend.integers(self._ended) > 0
-        export = self._export
+        export, seen = self._export, self.observation() if seen is None else seen
         gain, loss, *flags = map(export, self.game.backend.rowwise(_results, reward, valid, over))
         info = {name: export(value) for name, value in info.items()}
         return (
