@@ -14,6 +14,7 @@ READERS = {
     "variant": "swarmenv.variants:Variant.from_dict",
     "ID": "swarmenv.core.catalog:entry",
     "registration": "swarmenv.core.catalog:unpickled",
+    "spec ID": "swarmenv.core.catalog:SpecId.of",
     "options": "swarmenv.core.options:Options.unpickled",
     "game": "swarmenv.core.stored:game",
     "Mixture": "swarmenv.policies:Mixture.blank",

@@ -22,10 +22,11 @@ from swarmenv.core.options import RENDER_MODES, EnvOptions, Options
 from swarmenv.core.seeds import Seeds
 from swarmenv.core.starts import AnyResetOptions
 from swarmenv.envs import opponents
-from swarmenv.envs.attributes import FixedOptions, refuse
+from swarmenv.envs.attributes import FixedOptions, PlainSpec, refuse
 from swarmenv.envs.base import Snapshot
 from swarmenv.envs.opponents import Opponent
 from swarmenv.policies import stored
+from swarmenv.policies.origin import marked
 
 VectorStep: TypeAlias = tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 """Observations, rewards, terminations, truncations and infos."""
@@ -125,7 +126,7 @@ class OneRole(FixedOptions):
         self._vector.batch.set_state(snapshot)
 
 
-class GymVectorEnv(OneRole, VectorEnv):
+class GymVectorEnv(OneRole, PlainSpec, VectorEnv):
     """`gymnasium.make_vec`'s environment, which behaves as a `SyncVectorEnv` of single environments does.
 
     Args:
@@ -178,8 +179,8 @@ class GymVectorEnv(OneRole, VectorEnv):
         rehearse(game)
         self.num_envs, self.metadata = self.batch.num_envs, self.batch.metadata
         self.metadata["autoreset_mode"] = self.autoreset_mode
-        self.single_observation_space = game.observation_space()
-        self.single_action_space = game.action_space(role)
+        self.single_observation_space = marked(game.observation_space(), game.options, role)
+        self.single_action_space = marked(game.action_space(role), game.options, role)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         player = opponents.seated(opponent if isinstance(opponent, policies.Player) else policy, role, game)
         self.opponents = RowOpponents.of(player, self.num_envs)

@@ -5,15 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
+import numpy as np
+
 from swarmenv import pickles
 from swarmenv.checks import check_choice, check_int, check_keywords, check_number
 from swarmenv.core import catalog
 from swarmenv.core.catalog import ENTRIES, ENV_IDS, Entry
-from swarmenv.sketch import Sketch, load_sketch
+from swarmenv.sketch import BUNDLED, Sketch, load_sketch
 from swarmenv.variants import Variant, VariantSource, load_variant
 
 if TYPE_CHECKING:
-    import numpy as np
     from PIL.Image import Image
 
 AGENTS = ("defender", "attacker")
@@ -156,6 +157,17 @@ class Options:
             own={name: get(name, default) for name, default in game.own_options.items()},
             registered=None if entry.built_in else entry,
         )
+
+
+def plain(option: Any) -> Any:
+    """An option's value as JSON can hold it, where it has such a form."""
+    if isinstance(option, Variant):
+        return option.to_dict()
+    if isinstance(option, Sketch):
+        return next((name for name in BUNDLED if load_sketch(name) == option), option)
+    if isinstance(option, os.PathLike):
+        return os.fspath(option)
+    return option.item() if isinstance(option, np.generic) else option
 
 
 def check_env_id(env_id: Any) -> str:

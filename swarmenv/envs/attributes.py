@@ -1,8 +1,9 @@
 """Options as attributes that can be read, and that refuse a value which would have no effect."""
 
+from dataclasses import replace
 from typing import Any, NoReturn
 
-from swarmenv.core.options import EnvOptions, Options
+from swarmenv.core.options import EnvOptions, Options, plain
 
 WRITABLE = ("max_cycles", "render_mode")
 
@@ -31,6 +32,19 @@ class FixedOptions:
 for _name in EnvOptions.__annotations__:
     if _name not in WRITABLE:
         setattr(FixedOptions, _name, _fixed(_name))
+
+
+class PlainSpec:
+    """Gives an environment a Gymnasium `spec` whose options are plain data, so that `to_json` works."""
+
+    @property
+    def spec(self) -> Any:
+        """What `gymnasium.make` made the environment from."""
+        return self.__dict__.get("spec")
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        self.__dict__["spec"] = spec and replace(spec, kwargs={k: plain(x) for k, x in spec.kwargs.items()})
 
 
 class OnlyInBatches:

@@ -11,13 +11,14 @@ from swarmenv.core.options import RENDER_FPS, RENDER_MODES, EnvOptions, Options
 from swarmenv.core.seeds import Seed, check_seed
 from swarmenv.core.starts import AnyResetOptions, check_start
 from swarmenv.envs import opponents
-from swarmenv.envs.attributes import FixedRole
+from swarmenv.envs.attributes import FixedRole, PlainSpec
 from swarmenv.envs.opponents import Opponent
 from swarmenv.envs.single import SingleEnv
 from swarmenv.policies import stored
+from swarmenv.policies.origin import marked
 
 
-class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
+class GymEnv(SingleEnv, FixedRole, PlainSpec, gymnasium.Env):
     """One side against an opponent, which moves at the same time and samples from the scenario's random stream.
 
     Args:
@@ -50,8 +51,8 @@ class GymEnv(SingleEnv, FixedRole, gymnasium.Env):
         needed = policies.needed_options(options, {policies.other_role(role): policy})
         super().__init__(Options.create(env_id, **needed))
         self.opponent = opponent if isinstance(opponent, policies.Player) else policy
-        self.observation_space = self.game.observation_space()
-        self.action_space = self.game.action_space(role)
+        self.observation_space = marked(self.game.observation_space(), self.game.options, role)
+        self.action_space = marked(self.game.action_space(role), self.game.options, role)
 
     @property
     def opponent(self) -> policies.Player:

@@ -16,6 +16,7 @@ from swarmenv.core.seeds import Seed
 from swarmenv.core.starts import AnyResetOptions, check_start
 from swarmenv.envs.base import BaseEnv
 from swarmenv.envs.single import SingleEnv
+from swarmenv.policies.origin import marked
 
 Step: TypeAlias = tuple[
     dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, Any]]
@@ -28,8 +29,9 @@ class TwoAgents(BaseEnv[ArrayT, NumberT]):
 
     def _make_spaces(self) -> None:
         self.possible_agents = list(AGENTS)
-        self.observation_spaces = {agent: self.game.observation_space() for agent in AGENTS}
-        self.action_spaces = {agent: self.game.action_space(agent) for agent in AGENTS}
+        game = self.game
+        self.observation_spaces = {agent: marked(game.observation_space(), game.options) for agent in AGENTS}
+        self.action_spaces = {agent: marked(game.action_space(agent), game.options) for agent in AGENTS}
         self.state_space = self.game.state_space()
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:

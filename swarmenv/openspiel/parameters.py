@@ -49,7 +49,6 @@ _MOST_BYTES = 2**24
 def written(options: Options, seed: int) -> dict[str, Any]:
     """The parameters of a scenario, for a packed seed."""
     entry, short = options.entry, 0 <= seed < 2**31
-    importable = not entry.built_in and entry.home not in ("__main__", "__mp_main__")
     defaults = {**entry.game.own_options, **entry.options}
     own = {
         name: x
@@ -59,7 +58,7 @@ def written(options: Options, seed: int) -> dict[str, Any]:
     if defaults.get("clock") and not options.clock:  # As a parameter, False would follow the ID.
         own["clock"] = False
     values = {name: getattr(options, name) for name in _PLAIN} | {
-        "env_id": f"{entry.home}:{entry.env_id}" if importable else entry.env_id,
+        "env_id": entry.import_name,
         "seed": seed if short else 0,
         "long_seed": "" if short else hex(seed % SPAN),
         "sketch": _sketch_text(options.sketch),

@@ -1,17 +1,18 @@
 """Variants by name or path."""
 
 import os
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from swarmenv.checks import suggestion
 from swarmenv.files import open_text
 from swarmenv.variants import toml
 from swarmenv.variants.variant import Variant
 
-VariantSource: TypeAlias = Variant | str | os.PathLike[str]
-"""A variant, the path of its file, or a bundled one's name."""
+VariantSource: TypeAlias = Variant | Mapping[str, Any] | str | os.PathLike[str]
+"""A variant, its fields as a dict, the path of its file, or a bundled one's name."""
 
 _MAX_CHARS = 2**24
 _BUNDLED = files(__package__) / "bundled"
@@ -27,7 +28,7 @@ def load_variant(source: VariantSource) -> Variant:
     """Read a variant. A bad file raises ValueError, which names the field.
 
     Args:
-        source: a TOML file's path, or a bundled variant's name. A `Variant` is returned as it is.
+        source: a TOML file's path, a bundled variant's name, or a dict of fields. A `Variant` is returned as it is.
 
     Example:
         >>> list(load_variant("server").policies)[:2]
@@ -35,6 +36,8 @@ def load_variant(source: VariantSource) -> Variant:
     """
     if isinstance(source, Variant):
         return source
+    if isinstance(source, Mapping):
+        return Variant.from_dict(source)
     bundled = bundled_variants()
     choices = " or ".join(["give the path of a TOML file", *bundled])
     if not isinstance(source, str | os.PathLike):
