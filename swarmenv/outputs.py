@@ -31,7 +31,7 @@ _SIGNATURES = {
     "variant": rb"(\xef\xbb\xbf)?(.*\n)?[ \t]*format_version[ \t]*=",
 }
 """How the files of each kind begin. Any other file is known by the ending of its name."""
-_CSV_HEADER = rb"\w+(,[\w ]+)+\r?\n"
+_CSV_HEADER = rb"[a-z_]+(,[a-z_]+)+\n"
 _FORMULA = re.compile(r"\s*(?![-+]?[\d.]+(e[-+]?\d+)?$)[-+=@].", re.DOTALL)
 
 

@@ -37,12 +37,10 @@ def audit(
     ] = "local",
     device: DeviceOption = "cpu",
     sketch: SketchOption = "default",
-    out: Annotated[
-        Path, typer.Option(help="The report's folder. An earlier report there is replaced.")
-    ] = Path("report"),
+    out: Annotated[Path, typer.Option(help="The report's folder.")] = Path("report"),
     keep: Annotated[
-        bool, typer.Option("--keep", help="Keep the other audits of the report in --out.")
-    ] = False,
+        bool, typer.Option(help="Add to the report in --out. With --no-keep, all its audits are replaced.")
+    ] = True,
     as_json: JsonFlag = False,
     every_claim: Annotated[
         bool,

@@ -83,7 +83,7 @@ def read(folder: Path) -> Results | None:
     """The results in a folder, in today's format, or None if it holds none of ours."""
     try:
         found = json.loads((folder / FILE).read_bytes())
-    except (FileNotFoundError, IsADirectoryError, ValueError, RecursionError):
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError, RecursionError):
         return None
     if not isinstance(found, dict) or found.get("format") != FORMAT or type(found.get("version")) is not int:
         return None

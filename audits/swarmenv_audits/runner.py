@@ -1,7 +1,6 @@
 """A whole run: the audits in order, then the report."""
 
 from collections.abc import Sequence
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -28,7 +27,7 @@ def run_audit(name: str, setup: Setup, earlier: dict[str, Any], folder: Path | N
     return {**cost, "ranks": stream.world()[1], **plain(findings)}
 
 
-def run(names: Sequence[str], setup: Setup, out: Path, keep: bool = False) -> results.Results | None:
+def run(names: Sequence[str], setup: Setup, out: Path, keep: bool = True) -> results.Results | None:
     """Run the audits and those that they need, and write the report. Only the first rank gets the results."""
     output = Output(out)
     try:
@@ -46,10 +45,10 @@ def run(names: Sequence[str], setup: Setup, out: Path, keep: bool = False) -> re
                 say(f"{name}: done in {audits[name]['seconds']} s")
         if not first:
             return None
-        from swarmenv_audits.report import write
+        from swarmenv_audits.report import render
 
         found = results.assemble(setup, audits, old if keep else None, due)
-        output.publish(partial(write, found, setup), map(setup.checkpoint_name, due))
+        output.publish(render(found, setup), map(setup.checkpoint_name, due))
         return found
     finally:
         output.close()

@@ -1,16 +1,17 @@
 """The command's arguments, and what it does to the output folder."""
 
-import errno
 import json
 import shutil
 import subprocess
 import sys
+from itertools import count
 from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
 
-from swarmenv import evaluate
+from swarmenv import evaluate, load_sketch
+from swarmenv.outputs import write_output
 from swarmenv_audits import results
 from swarmenv_audits.claims import HEADLINES
 from swarmenv_audits.folder import Output
@@ -36,38 +37,39 @@ def contents(folder):
     return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
-def test_a_report_is_replaced_whole_unless_its_audits_are_kept(audit, out):
+def test_a_report_keeps_its_other_audits_unless_told_otherwise(audit, out):
     ethics = results.read(out)["audits"]["ethics"]
-    status, printed, _ = audit("localizers", "--keep")
+    status, printed, _ = audit("localizers")
     assert status == 0 and "Posterior field" in printed and "risk-adjusted" in printed
     assert results.read(out)["audits"]["ethics"] == ethics
-    assert "localizers: done" not in audit("markov", "--keep")[2]
+    assert "localizers: done" not in audit("markov")[2]
     (out / ".DS_Store").touch()
-    assert audit("ethics")[0] == 0
+    assert audit("ethics", "--no-keep")[0] == 0
     assert list(results.read(out)["audits"]) == ["ethics"]
     assert not (out / "tables" / "localizers_rules.csv").exists()
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_later_release_keeps_an_earlier_report_whole(audit, out, monkeypatch, version):
     shutil.copy(SAMPLE.with_name(f"results{version}.json"), out / "results.json")
     old = json.loads((out / "results.json").read_text())
     monkeypatch.setattr("swarmenv.__version__", "9.0.0")
     for _ in range(2):
-        status, printed, _ = audit("localizers", "--keep")
+        status, printed, _ = audit("localizers")
         new = json.loads((out / "results.json").read_text())
         assert (status, new["version"], new["audits"]["ethics"]) == (
             0,
             results.VERSION,
             old["audits"]["ethics"],
         )
+        assert new["sketch"] == {"digest": load_sketch().digest}
         kept = [claim for claim in new["claims"] if claim["audit"] == "ethics"]
         assert all(was.items() <= now.items() for was, now in zip(old["claims"], kept, strict=True))
         assert kept[1]["relative_difference"] == pytest.approx(kept[1]["ours"] / 0.376 - 1, abs=1e-7)
         for text in (printed, *((out / name).read_text("utf-8") for name in ("summary.md", "report.html"))):
             assert f"Kept from swarmenv {old['versions']['swarmenv']}" in text
             assert ("had no controls" in text) == (version == 1)
-    assert "Kept from" not in audit("ethics", "--keep")[1]
+    assert "Kept from" not in audit("ethics")[1]
 
 
 def test_an_earlier_reading_keeps_its_labels_and_is_not_built_on(audit, out):
@@ -76,7 +78,7 @@ def test_an_earlier_reading_keeps_its_labels_and_is_not_built_on(audit, out):
     old["audits"]["localizers"] = {**old["audits"]["ethics"], "tables": {}}
     old["origins"]["localizers"] = old["origins"]["ethics"]
     (out / "results.json").write_text(json.dumps(old), "utf-8")
-    assert "localizers: done" in audit("markov", "--keep")[2]
+    assert "localizers: done" in audit("markov")[2]
     assert results.read(out)["claims"][-2]["basis"] == "defined"
 
 
@@ -106,8 +108,9 @@ def test_the_output_fits_a_screen_unless_every_claim_is_asked_for(cli, tmp_path,
         (["--device", "abacus"], "unknown device"),
         (["--sketch", "none"], "unknown sketch"),
         (["--json", "--baselines"], "swarmenv evaluate --json"),
-        (["--keep", "--scale", "local"], "another scale (quick, not local)"),
-        (["--keep", "--sketch", "synthetic"], "another sketch"),
+        (["--scale", "local"], "another scale (quick, not local)"),
+        (["--sketch", "synthetic"], "another sketch"),
+        (["--variant", "server"], "another variant"),
     ],
 )
 def test_bad_arguments(audit, out, args, message):
@@ -124,7 +127,7 @@ def test_bad_arguments(audit, out, args, message):
         ("tables/mine.csv", "a,b", "holds tables/mine.csv"),
         ("results.json", '{"claims": []}', "is not an audit report"),
         ("results.json", "[1, ", "is not an audit report"),
-        ("results.json", json.dumps({"format": "swarmenv-audit", "version": 4}), "format version 4"),
+        ("results.json", json.dumps({"format": "swarmenv-audit", "version": 5}), "format version 5"),
         ("results.json", SAMPLE.read_text().replace('"ours"', '"mine"'), "is not an audit report"),
         ("../report.partial/new/mine.txt", "mine", "is in the way"),
     ],
@@ -138,10 +141,10 @@ def test_other_peoples_files_are_never_replaced(audit, out, name, text, message)
     assert contents(out.parent) == before
 
 
-def test_a_file_and_the_working_directory_are_refused(cli, out, monkeypatch):
+def test_a_file_and_a_folder_of_other_things_are_refused(cli, out, monkeypatch):
     assert "is a file" in cli("audit", "ethics", "--out", out / "results.json")[2]
     monkeypatch.chdir(out)
-    assert "holds the working directory" in cli("audit", "ethics", "--out", ".")[2]
+    assert "is not an audit report" in cli("audit", "ethics", "--out", "..")[2]
 
 
 def test_a_failure_while_writing_leaves_the_old_report(audit, out, monkeypatch):
@@ -154,17 +157,28 @@ def test_a_failure_while_writing_leaves_the_old_report(audit, out, monkeypatch):
     assert contents(out) == before
 
 
-def test_a_kill_between_the_two_renames_is_undone(out):
-    killed = Output(out)
-    killed.open()
-    out.rename(killed.work / "old")
-    (killed.work / "new").mkdir()
-    killed._lock.release()
+@pytest.mark.parametrize("writes", [1, 3])
+def test_a_report_that_was_cut_short_is_completed_without_new_work(cli, tmp_path, monkeypatch, writes):
+    def failing(path, data):
+        if path.parent.name != "new.partial" and next(calls) == writes:
+            raise OSError("No space left on device")
+        write_output(path, data)
 
-    later = Output(out)
-    assert list(later.open()["audits"]) == ["ethics"]
-    later.close()
-    assert list(out.parent.iterdir()) == [out]
+    command, calls = ("audit", "ethics", "--scale", "quick", "--out", new := tmp_path / "new"), count()
+    with monkeypatch.context() as patch:
+        patch.setattr("swarmenv_audits.folder.write_output", failing)
+        assert "No space" in cli(*command)[2]
+    monkeypatch.setattr("swarmenv.batch.stream.run", Mock(side_effect=AssertionError("computed again")))
+    assert cli(*command)[0] == 0 and list(tmp_path.iterdir()) == [new]
+    assert all((new / name).is_file() for name in results.read(new)["files"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs file modes")
+def test_a_private_report_stays_private(audit, out):
+    modes = {out: 0o700, out / "results.json": 0o600}
+    for path, mode in modes.items():
+        path.chmod(mode)
+    assert audit()[0] == 0 and {path: path.stat().st_mode & 0o777 for path in modes} == modes
 
 
 def test_two_runs_do_not_share_a_folder(audit, out):
@@ -198,23 +212,3 @@ def test_a_run_that_was_stopped_at_its_first_write_blocks_no_other(out, name, te
     assert later.open()
     later.close()
     assert list(out.parent.iterdir()) == [out]
-
-
-def test_a_full_disk_at_any_write_blocks_no_later_run(audit, out, monkeypatch):
-    """Each kind of write fails in turn."""
-    for name in ("os.fsync", "csv.DictWriter.writerows", "pathlib.Path.write_text", "pathlib.Path.rename"):
-        with monkeypatch.context() as patch:
-            patch.setattr(name, Mock(side_effect=OSError(errno.ENOSPC, "No space left on device")))
-            status, _, errors = audit()
-        assert status == 1 and "No space" in errors, name
-    assert audit()[0] == 0 and list(out.parent.iterdir()) == [out]
-
-
-def test_a_report_that_is_open_elsewhere_loses_no_work(audit, out, monkeypatch):
-    before = contents(out)
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "rename", Mock(side_effect=PermissionError(errno.EACCES, "Access is denied")))
-        status, _, errors = audit()
-    assert status == 1 and "close the file" in errors and contents(out) == before
-    monkeypatch.setattr("swarmenv.batch.stream.run", Mock(side_effect=AssertionError("computed again")))
-    assert audit()[0] == 0

@@ -77,7 +77,7 @@ def test_ctrl_c_saves_and_other_runs_leave_the_checkpoint_alone(cli, tmp_path, m
         "resuming" not in cli("audit", "ethics", "--scale", "quick", "--sketch", "synthetic", "--out", out)[2]
     )
     counted.clear()
-    assert "resuming" in cli("audit", "ethics", "--scale", "quick", "--out", out)[2]
+    assert "resuming" in cli("audit", "ethics", "--scale", "quick", "--no-keep", "--out", out)[2]
     assert counted == [256]
 
 

@@ -1,11 +1,9 @@
 """The files of a report, all drawn from its results."""
 
-import csv
 import json
-from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
+from swarmenv.outputs import csv_text
 from swarmenv_audits.context import Setup
 from swarmenv_audits.report import figures, pages, pictures
 from swarmenv_audits.results import FILE, Results
@@ -27,32 +25,20 @@ _CLAIM_COLUMNS = (
 )
 
 
-def write(results: Results, setup: Setup, folder: Path) -> None:
-    """Fill an empty folder, and list its files in `results`."""
-    for name in ("tables", "figures"):
-        (folder / name).mkdir()
+def render(results: Results, setup: Setup) -> dict[str, bytes | str]:
+    """The contents of a report's files, by name. They are also listed in `results`."""
+    files: dict[str, bytes | str] = {}
     for audit in results["audits"].values():
         for name, table in audit["tables"].items():
-            _write_csv(folder / "tables" / f"{name}.csv", table["rows"][0], table["rows"])
+            files[f"tables/{name}.csv"] = csv_text(table["rows"][0], table["rows"])
     claims = [c | dict(zip(("low", "high"), c["interval"] or (), strict=False)) for c in results["claims"]]
-    _write_csv(folder / "tables" / "claims.csv", _CLAIM_COLUMNS, claims)
+    files["tables/claims.csv"] = csv_text(_CLAIM_COLUMNS, claims)
 
     images = figures.draw(results) + (pictures.draw(setup) if "equalization" in results["audits"] else [])
-    for image in images:
-        (folder / "figures" / image.name).write_bytes(image.data)
-    (folder / "report.html").write_text(pages.html(results, images), "utf-8")
-    (folder / "summary.md").write_text(pages.markdown(results), "utf-8")
-
-    written = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
-    results["files"] = sorted([FILE, *written])
-    (folder / FILE).write_text(_json(results) + "\n", "utf-8")
-
-
-def _write_csv(path: Path, columns: Iterable[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(columns), extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    files |= {f"figures/{image.name}": image.data for image in images}
+    files |= {"report.html": pages.html(results, images), "summary.md": pages.markdown(results)}
+    results["files"] = sorted([FILE, *files])
+    return files | {FILE: _json(results) + "\n"}
 
 
 def _json(value: Any, indent: str = "") -> str:
