@@ -18,7 +18,7 @@ from swarmenv.core.starts import ResetOptions
 from swarmenv.evaluation import Evaluation, best_response, compare, crossplay, evaluate, explain
 from swarmenv.pickles import _unpickle as _unpickle
 from swarmenv.policies import Mixture, Policy
-from swarmenv.registration import publish_installed, register_game
+from swarmenv.registration import check_game, publish_installed, register_game
 from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.solvers import Solution
 from swarmenv.variants import Variant, load_variant
@@ -37,6 +37,7 @@ __all__ = [
     "Variant",
     "batch",
     "best_response",
+    "check_game",
     "compare",
     "crossplay",
     "endurance_v0",

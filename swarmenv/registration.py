@@ -11,8 +11,10 @@ import gymnasium
 import pettingzoo
 
 from swarmenv.backends import Backend
+from swarmenv.checks import check_int
 from swarmenv.core import catalog
 from swarmenv.core.catalog import ENTRIES, ENV_IDS, NAMESPACE, Entry
+from swarmenv.core.checking import check_fully
 from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS, Options
 from swarmenv.envs.base import offer_readouts
@@ -73,6 +75,24 @@ def register_game(
     catalog.add(new)
     offer_readouts(kind)
     _publish(name, name if new.built_in or new.home in ("", "__main__") else f"{new.home}:{name}")
+
+
+def check_game(env_id: str, episodes: int = 8, **options: Any) -> None:
+    """Play a few episodes of random legal moves, and raise ValueError with the first fault in plain words.
+
+    It finds wrong shapes, an observation outside its space, an empty mask, and a method that changes its argument,
+    mixes rows or draws random numbers of its own.
+
+    Args:
+        env_id: a registered ID.
+        episodes: how many to play, each for at most 64 rounds.
+        **options: the game's options.
+
+    Example:
+        >>> check_game("Markov-v0", max_cycles=3)
+    """
+    checked = Options.create(env_id, **options)
+    check_fully(checked.entry.game(checked, Backend()), check_int("episodes", episodes, 2, 2**20))
 
 
 def publish_installed() -> None:

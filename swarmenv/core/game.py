@@ -11,7 +11,7 @@ from gymnasium import spaces
 from swarmenv import hashing, pickles, solvers
 from swarmenv.arrays import Array, cast, namespace, pick
 from swarmenv.backends.base import Backend
-from swarmenv.core import play, premises, stored
+from swarmenv.core import checking, play, premises, stored
 from swarmenv.core.options import MAX_CYCLES, Options
 from swarmenv.core.play import Chance
 from swarmenv.core.seeds import pack_all
@@ -319,6 +319,8 @@ class Game(ABC):
 
 
 def make_game(options: Options, backend: Backend) -> Game:
-    """The game that `options` describe."""
-    kind: type[Game] = options.entry.game
-    return kind(options, backend)
+    """The game that `options` describe. A user's is checked when it is first made."""
+    game: Game = options.entry.game(options, backend)
+    if not pickles.is_ours(type(game)):
+        checking.check_once(game)
+    return game
