@@ -52,6 +52,8 @@ def values(reward: Array, stakes: Array, most: int) -> list[Array]:
         return _in_arrays(reward, stakes, most)
     from swarmenv.endurance.cpu import stocks
 
+    if stocks.unneeded(reward, stakes.shape[1], most):
+        return [cast(x, "float32") for x in _in_arrays(cast(reward, "float64"), stakes, most, fused=False)]
     layers, sure = stocks.values(reward, stakes, most, TOLERANCE["float64"], *_VALUES_ALONE)
     if not sure.all():
         for layer, again in zip(
@@ -61,14 +63,15 @@ def values(reward: Array, stakes: Array, most: int) -> list[Array]:
     return layers
 
 
-def _in_arrays(reward: Array, stakes: Array, most: int) -> list[Array]:
+def _in_arrays(reward: Array, stakes: Array, most: int, fused: bool = True) -> list[Array]:
     """`values`, with each round's stage games in one call of `exact`."""
     xp, (_, m, n) = namespace(reward), reward.shape
     entries = m * n * (min(most, stakes.shape[1]) + 1) ** 2
     size = max(1, (_HOST_ENTRIES if on_host(reward) else _DEVICE_ENTRIES) // entries)
     if len(reward) > size:
         parts = [
-            _in_arrays(reward[b : b + size], stakes[b : b + size], most) for b in range(0, len(reward), size)
+            _in_arrays(reward[b : b + size], stakes[b : b + size], most, fused)
+            for b in range(0, len(reward), size)
         ]
         return [xp.concatenate(layers) for layers in zip(*parts, strict=True)]
     # A stage game is one of four arrangements of the rewards, by who has any stock, plus a constant in each quarter.
@@ -83,5 +86,5 @@ def _in_arrays(reward: Array, stakes: Array, most: int) -> list[Array]:
         has = stock.clip(0, 1)
         games = (stakes[:, rounds - 1, None, None, None, None] * arranged)[:, has[:, None], has]
         games = games.reshape(*later.shape[:4], m // 2, n) + later[..., None, :]
-        found.append(exact(games.reshape(*later.shape[:3], m, n)).value)
+        found.append(exact(games.reshape(*later.shape[:3], m, n), fused=fused).value)
     return found

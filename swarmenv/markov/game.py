@@ -228,21 +228,13 @@ class MarkovGame(Game):
         modes = self._modes if state.modes is None else state.modes
         return self.kernels.rollout(state.coordinates, policy, modes, state.key, rounds, state.edge)
 
-    def hold(self, coordinates: Array, policy: Array, mode: Array, rounds: int) -> Array:
-        """V of repeating one policy (..., 6) and one mode (..., 5) from a state (..., 11)."""
-        xp = namespace(coordinates)
-        lead = xp.broadcast_shapes(coordinates.shape[:-1], policy.shape[:-1], mode.shape[:-1])
-        coordinates, policy, mode = (
-            xp.broadcast_to(x, (*lead, x.shape[-1])).reshape(-1, x.shape[-1])
-            for x in (coordinates, policy, mode)
-        )
-        key = xp.zeros_like(cast(policy[:, :2], "int64"))  # One mode leaves nothing to draw.
-        rounds = min(rounds, _WEIGHTY_ROUNDS)
-        return self.kernels.rollout(coordinates, policy, mode[:, None], key, rounds).value.reshape(lead)
+    def hold(self, coordinates: Array, policies: Array, modes: Array, rounds: int) -> Array:
+        """V (R, C, B, N) of repeating each of the policies (B, R, 6) and modes (B, C, 5), from states (B, N, 11)."""
+        return self.kernels.held(coordinates, policies, modes, min(rounds, _WEIGHTY_ROUNDS))
 
     def matrix(self, state: MarkovState, rounds: int = 1) -> Array:
-        policies, modes = self.tables(state)
-        return self.hold(state.coordinates[:, None, None], policies[:, :, None], modes[:, None], rounds)
+        found = self.hold(state.coordinates[:, None], *self.tables(state), rounds)[..., 0]
+        return copy(namespace(found).moveaxis(found, -1, 0))
 
     def solve(self, state: MarkovState, rounds: int = 1) -> solvers.Solution:
         """Exact with up to `exact_rounds` left. With more, by a quadratic value function that is fitted on 384 states.

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from swarmenv import hashing
-from swarmenv.arrays import Array, arange, cast, copy, like, pick
+from swarmenv.arrays import Array, arange, cast, columns, copy, like, namespace, pick
 from swarmenv.backends import base
 from swarmenv.backends.comparison import Draw
 from swarmenv.games import markov, markov_view
@@ -67,6 +67,27 @@ class Kernels(base.Kernels):
             value, survived = value + weight * utility, survived & markov.alive(state)
         return Rollout(like(value, state), survived, state)
 
+    def held(self, states: Array, policies: Array, modes: Array, rounds: int) -> Array:
+        """V (P, M, B, N) of holding each of the policies (B, P, 6) and modes (B, M, 5), from states (B, N, 11)."""
+        xp, lead = namespace(states), (policies.shape[1], modes.shape[1], *states.shape[:2])
+        state, policy, mode = (
+            xp.broadcast_to(x, (*lead, x.shape[-1])).reshape(-1, x.shape[-1])
+            for x in (states, *_by_pair(policies, modes))
+        )
+        key = xp.zeros_like(cast(policy[:, :2], "int64"))  # One mode leaves nothing to draw.
+        return self.rollout(state, policy, mode[:, None], key, rounds).value.reshape(lead)
+
+    def ahead(
+        self, states: Array, policies: Array, modes: Array, weight: float, slopes: Array, offsets: Array
+    ) -> Array:
+        """For each pair of moves (P, M, B, N): `weight` times its utility, plus a linear value of the next state.
+
+        The first arguments are those of `held`. The value has `slopes` (B, 11), and `offsets` (B, P, M).
+        """
+        following, utility = markov.advance(*map(columns, (states, *_by_pair(policies, modes))))
+        rest = sum(slope * x for slope, x in zip(columns(slopes[:, None]), following, strict=True))
+        return weight * utility + rest + namespace(states).moveaxis(offsets, 0, -1)[..., None]
+
     def gauges(self, state: Array, side: int, tables: Array | None = None) -> Array:
         """The gauge channel's bytes (B, side, side), of a Markov state (B, 11) and any tables (B, rows, 11)."""
         return markov_view.gauges(state, side, tables)
@@ -77,12 +98,19 @@ class Kernels(base.Kernels):
         return {
             "step_observed": (state, edge, real(P, 6), modes, whole(0, P), whole(0, M)),
             "rollout": (state, real(6)[:1], modes, whole(0, 2**32, 2), 3, edge),
+            "held": (real(3, 11), real(P, 6), modes, 3),
+            "ahead": (real(3, 11), real(P, 6), modes, -1.0, real(11), real(P, M)),
         }
 
 
 def with_edge(policy: Array, edge: Array) -> Array:
     """Policies (..., 6) with `edge` (...) added to their base security."""
     return policy + edge[..., None] * like(arange(6, policy) == 0, policy)
+
+
+def _by_pair(policies: Array, modes: Array) -> tuple[Array, Array]:
+    """The tables as (P, 1, B, 1, 6) and (M, B, 1, 5)."""
+    return policies.swapaxes(0, 1)[:, None, :, None], modes.swapaxes(0, 1)[:, :, None]
 
 
 def _rows(table: Array, index: Array) -> Array:

@@ -49,8 +49,8 @@ def searched_move(turn: Turn[MarkovGame], role: str, other: Array | None = None)
     def plans(rounds: int) -> Array:
         if rounds == 1:
             return utility
-        rest = game.hold(following[:, :, None], policy[:, None], mode[:, None], rounds - 1)
+        rest = game.hold(following, policy, mode, rounds - 1)
         now = float(markov.discounts(rounds)[0])
-        return now * utility + (1.0 - now) * (amax(rest) if defending else amin(rest))
+        return now * utility + (1.0 - now) * (amax(rest[:, 0], 0) if defending else amin(rest[0], 0))
 
     return best(turn.by_rounds(plans), role)

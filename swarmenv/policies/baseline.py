@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmenv import solvers
-from swarmenv.arrays import Array, cast, like, namespace, one_hot
+from swarmenv.arrays import Array, cast, namespace, one_hot
 from swarmenv.checks import check_int, check_number
 from swarmenv.core.game import Game
 from swarmenv.policies.turn import Turn
@@ -55,7 +55,7 @@ def quantal(strength: float, turn: Turn, role: str) -> Array:
 def weights(turn: Turn, role: str, steps: int = DEFAULT_STEPS) -> Array:
     """The role's average strategy after some steps of multiplicative weights on the payoff matrix."""
     found = solvers.multiplicative_weights(cast(turn.offered, "float32"), steps)
-    return like(side(found, role), turn.offered)
+    return turn.game.backend.floats(side(found, role))
 
 
 def best(payoffs: Array, role: str) -> Array:

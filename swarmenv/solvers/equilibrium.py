@@ -22,6 +22,9 @@ from swarmenv.backends import Fused, edits
 from swarmenv.backends.gpu import availability
 from swarmenv.extras import require
 
+_ROUNDING = 1e-5
+"""How far from one the probabilities of a strategy may sum, and be taken as they are."""
+
 
 class Solution(NamedTuple, Generic[ArrayT, NumberT]):
     """A pair of mixed strategies for each game of a batch."""
@@ -51,7 +54,7 @@ def nash_conv(U: Array, row: Array, col: Array) -> Array:
 
     Args:
         U: the row player's payoffs (..., rows, columns).
-        row: a row strategy (..., rows).
+        row: a row strategy (..., rows), as probabilities or counts.
         col: a column strategy (..., columns).
 
     Example:
@@ -59,7 +62,7 @@ def nash_conv(U: Array, row: Array, col: Array) -> Array:
         1.0
     """
     U = real("U", U)
-    return amax(row_payoffs(U, col)) - amin(col_payoffs(U, row))
+    return amax(row_payoffs(U, _shares("col", col, U, -1))) - amin(col_payoffs(U, _shares("row", row, U, -2)))
 
 
 def exploitability(U: Array, value: Array, *, row: Array | None = None, col: Array | None = None) -> Array:
@@ -68,7 +71,7 @@ def exploitability(U: Array, value: Array, *, row: Array | None = None, col: Arr
     Args:
         U: the row player's payoffs (..., rows, columns).
         value: the game's value (...), as `exact` gives it.
-        row: a row strategy (..., rows).
+        row: a row strategy (..., rows), as probabilities or counts.
         col: a column strategy (..., columns), in place of `row`.
 
     Example:
@@ -78,12 +81,27 @@ def exploitability(U: Array, value: Array, *, row: Array | None = None, col: Arr
     U = real("U", U)
     if (row is None) == (col is None):
         raise ValueError("give exactly one of row and col; for a pair, use nash_conv")
-    return amax(row_payoffs(U, col)) - value if row is None else value - amin(col_payoffs(U, row))
+    if row is None:
+        return amax(row_payoffs(U, _shares("col", col, U, -1))) - value
+    return value - amin(col_payoffs(U, _shares("row", row, U, -2)))
+
+
+def _shares(name: str, strategy: Any, U: Array, axis: int) -> Array:
+    """A user's strategy for an axis of `U`, as probabilities. Counts or other weights are divided by their sum."""
+    strategy = like(real(name, strategy), U)
+    if U.ndim < 2 or strategy.shape[-1:] != (U.shape[axis],):
+        shapes = f"it has shape {tuple(strategy.shape)}, and U {tuple(U.shape)}"
+        raise ValueError(f"{name} must have a probability for each of its player's moves, but {shapes}")
+    total = strategy.sum(-1)[..., None]
+    if on_host(strategy) and ((total <= 0) | (strategy < -_ROUNDING * total)).any():
+        raise ValueError(f"{name} must hold probabilities or counts: none below zero, and not all zero")
+    return strategy / namespace(U).where(abs(total - 1) > _ROUNDING, total, 1.0)
 
 
 def solution(U: Array, row: Array, col: Array) -> Solution:
     """Score a pair of strategies."""
-    return Solution(row, col, (row * row_payoffs(U, col)).sum(-1), nash_conv(U, row, col))
+    gains = row_payoffs(U, col)
+    return Solution(row, col, (row * gains).sum(-1), amax(gains) - amin(col_payoffs(U, row)))
 
 
 def fusable(U: Array) -> bool:

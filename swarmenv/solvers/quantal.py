@@ -1,11 +1,36 @@
 """The logit quantal-response equilibrium."""
 
 import math
+from contextlib import suppress
 
-from swarmenv.arrays import Array, amax, amin, arange, cast, like, matmul, namespace, on_host, softmax, widest
+import numpy as np
+
+from swarmenv.arrays import (
+    Array,
+    amax,
+    amin,
+    arange,
+    cast,
+    like,
+    matmul,
+    namespace,
+    on_host,
+    softmax,
+    to_numpy,
+    widest,
+)
 from swarmenv.backends import Fused
 from swarmenv.checks import check_number
-from swarmenv.solvers.equilibrium import Solution, checked, col_payoffs, in_triton, row_payoffs, solution
+from swarmenv.solvers.equilibrium import (
+    Solution,
+    checked,
+    col_payoffs,
+    from_kernel,
+    fusable,
+    in_triton,
+    row_payoffs,
+    solution,
+)
 
 MAX_STRENGTH = 1e4
 _MAX_STRIDES = 1000
@@ -15,13 +40,16 @@ def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solut
     """The strategies with row = softmax(strength U col) and col = softmax(-strength row U).
 
     A zero-sum game has exactly one such pair. Strength 0 is uniform play, and a large strength approaches a
-    Nash equilibrium. Each game follows its pair up from strength 0 by Newton's method, in strides that adapt. A
-    game that runs out of strides gets NaN. A GPU without its kernel takes a fixed number, so as not to wait.
+    Nash equilibrium. Each game follows its pair up from strength 0 by Newton's method, in strides that adapt.
 
     Args:
         U: the row player's payoffs (..., rows, columns).
         strength: how sharply each side prefers its better moves, from 0 to 10,000.
-        fused: whether to use a GPU's kernel, unless `U` needs gradients; "triton" insists on it.
+        fused: whether to use the device's kernel, unless `U` needs gradients; "triton" insists on Triton's.
+
+    Raises:
+        ValueError: if the strength times the payoffs' range is too large to follow, from about 1e7 up. Nothing
+            waits for a GPU, so there such a game gets NaN.
 
     Example:
         >>> quantal_response([[1.0], [0.0]], 1.0).row.round(3).tolist()
@@ -31,6 +59,23 @@ def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solut
     strength = check_number("strength", strength, 0.0, MAX_STRENGTH)
     if (found := in_triton(U, fused, "quantal_response", strength, _MAX_STRIDES)) is not None:
         return found
+    if fused and fusable(U):
+        from swarmenv.backends.cpu import quantal
+
+        found = from_kernel(U, *quantal.solve(to_numpy(U).reshape(-1, *U.shape[-2:]), strength, _MAX_STRIDES))
+    else:
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            found = _in_arrays(U, strength)
+    if found is None or (on_host(U) and (found.value != found.value).any()):
+        raise ValueError(
+            f"strength {strength:g} times the payoffs' range is too large for a quantal response in float64; "
+            "scale the payoffs down or lower the strength, or take the limit, which is solvers.exact"
+        )
+    return found
+
+
+def _in_arrays(U: Array, strength: float) -> Solution:
+    """The same, with NaN in the games that run out of strides."""
     xp, host = namespace(U), on_host(U)
     A = cast(U, widest(U))
     high, low = amax(A, (-2, -1))[..., None], amin(A, (-2, -1))[..., None]

@@ -33,7 +33,7 @@ def multiplicative_weights(
         steps: the number of updates. The loop never waits for a GPU.
         eta: the learning rate.
         fused: whether to use the device's kernel, unless `U` needs gradients; "triton" insists on Triton's. The
-            CPU's takes 4x4 float32 games.
+            CPU's is fastest on 4x4 float32 games.
         compile: whether tensors go through `torch.compile` instead.
 
     Example:
@@ -48,10 +48,8 @@ def multiplicative_weights(
         raise ValueError('fused="triton" needs compile=False')
     if not compile and (found := in_triton(U, fused, "multiplicative_weights", steps, eta)) is not None:
         return found
-    if fused and not compile and fusable(U) and U.shape[-2:] == (4, 4) and U.dtype.itemsize == 4:
-        from swarmenv.backends.cpu import weights
-
-        return from_kernel(U, *weights.solve(to_numpy(U).reshape(-1, 4, 4), steps, eta))
+    if fused and not compile and fusable(U):
+        return from_kernel(U, *_in_kernels(to_numpy(U).reshape(-1, *U.shape[-2:]), steps, eta))
 
     # A player's log-weights are η U times the other's summed strategies, so those sums are the whole state.
     wide = cast(U, widest(U))
@@ -78,6 +76,22 @@ def envelope(steps: int = 4000, eta: float = 0.07, rows: int = 4, columns: int =
         0.0274
     """
     return math.log(rows * columns) / (eta * steps) + eta / 4
+
+
+def _in_kernels(U: np.ndarray, steps: int, eta: float) -> tuple[Array, ...]:
+    """The fast kernel's solutions of games (B, m, n), and the plain kernel's of those that it leaves out."""
+    from swarmenv.backends.cpu import weights
+
+    def plainly(games: np.ndarray) -> Solution:
+        return solution(games, *(like(total / steps, games) for total in weights.summed(games, steps, eta)))
+
+    if U.shape[1:] != (4, 4) or U.dtype != np.float32 or steps > weights.MAX_STEPS:
+        return plainly(U)
+    found = weights.solve(U, steps, eta)
+    if (left := np.isnan(found[2])).any():
+        for part, better in zip(found, plainly(U[left]), strict=True):
+            part[left] = better
+    return found
 
 
 def _play(scaled: Array, rows: Array, cols: Array, steps: int) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.endurance.rules import Kernels as Endurance
 from swarmenv.formation.cpu import payoffs, single
 from swarmenv.formation.rules import Kernels as Formation
-from swarmenv.games import endurance_view
+from swarmenv.games import endurance_view, markov
 from swarmenv.markov.rules import Kernels as Markov
 
 FUSED, SINGLE, PLAIN = FusedBackend(), SingleBackend(), Backend()
@@ -36,6 +36,23 @@ def test_markov_rounds(counts, games):
     close(SINGLE.kernels(Markov).step(*one), PLAIN.kernels(Markov).step(*one), 1e-12)
     rollout = state, policies[:, -1], modes, rng.integers(2**32, size=(ROWS, 2)), 9, edge
     close(FUSED.kernels(Markov).rollout(*rollout), PLAIN.kernels(Markov).rollout(*rollout), 1e-5)
+
+
+@pytest.mark.parametrize("counts", [(1, 1), (5, 7), (16, 3)])
+@pytest.mark.parametrize(("games", "width"), [(ROWS, 1), (3, 7), (2, 32), (0, 1)])
+def test_every_pair_of_markov_moves(counts, games, width):
+    rng, (P, M) = np.random.default_rng(counts), counts
+    shapes = (width, 11), (P, 6), (M, 5), (11,), (P, M)
+    states, policies, modes, slopes, offsets = (rng.random((games, *shape)) for shape in shapes)
+    following, utility = markov.transition(
+        states[:, None, None], policies[:, :, None, None], modes[:, None, :, None]
+    )
+    expected = -utility + (following * slopes[:, None, None, None]).sum(-1) + offsets[..., None]
+    tables = states, policies, modes
+    for kernels in (FUSED.kernels(Markov), PLAIN.kernels(Markov)):
+        close(kernels.ahead(*tables, -1.0, slopes, offsets), np.moveaxis(expected, 0, 2), 1e-5)
+        close(kernels.held(*tables, 1), np.moveaxis(utility, 0, 2), 1e-5)
+    close(FUSED.kernels(Markov).held(*tables, 9), PLAIN.kernels(Markov).held(*tables, 9), 1e-5)
 
 
 @pytest.mark.parametrize("shape", [(2, 6, 6), (1, 0, 6), (1, 6, 5)])

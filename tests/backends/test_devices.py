@@ -264,5 +264,7 @@ def test_the_doctor_finds_this_machine_well(cli):
     found = json.loads(out)
     assert status == 0
     assert torch.__version__.startswith(found["versions"]["torch"])
-    assert {"rollout", "exact", "image"} <= {row["kernel"] for row in found["kernels"] if row["agrees"]}
+    assert {"markov: rollout", "exact, 8x8", "image"} <= {
+        row["kernel"] for row in found["kernels"] if row["agrees"]
+    }
     assert all(row["per_second"] > 0 for row in found["timing"])

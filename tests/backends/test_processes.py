@@ -5,7 +5,6 @@ import json
 import pickle
 import sys
 import threading
-from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -16,15 +15,14 @@ import pytest
 import swarmenv
 from support import close, run_python
 from swarmenv.backends import edits
-from swarmenv.backends.cpu import caching, draws, runtime, workers
+from swarmenv.backends.cpu import caching, runtime, workers
 from swarmenv.backends.cpu.backend import SingleBackend
-from swarmenv.core.game import make_game
-from swarmenv.core.options import Options
-from swarmenv.endurance.rules import Kernels as Endurance
-from swarmenv.formation.cpu import single
 
 PIECES = [(k, k + 1) for k in range(50)]
-KEY = "from swarmenv import batch; print(batch.make_backend().key([17], [0]).tolist())"
+KEY = (
+    "from swarmenv import batch; from swarmenv.backends.cpu import runtime; runtime._CALLS_WITHOUT = 0; "
+    "print(batch.make_backend().key([17], [0])[:1].tolist())"
+)
 
 
 def test_work_is_done_when_no_thread_can_start(monkeypatch):
@@ -74,6 +72,9 @@ def test_threads_at_any_point_in_a_programs_life(earlier):
         import atexit, os, signal, threading
         import numpy as np
         from swarmenv import batch
+        from swarmenv.backends.cpu import runtime
+
+        runtime._CALLS_WITHOUT = 0
 
         def draw(when, backend=batch.make_backend(), seeds=np.arange(200_000), write=os.write):
             write(1, f"{{when}} {{backend.key(seeds, seeds).sum()}}\\n".encode())
@@ -192,21 +193,6 @@ def test_every_kernels_fingerprint_covers_the_code_that_it_calls():
                 reached = _files_behind(value, set())
                 assert reached <= covered
                 assert {file for file in reached if "cpu" not in file.relative_to(root).parts} <= watched
-
-
-@pytest.mark.parametrize("env_id", ["Formation-v0", "FormationVaried-v0"])
-def test_interpreted_kernels_give_the_compiled_bits(monkeypatch, env_id):
-    game, used = make_game(Options.create(env_id, n_attackers=3), SingleBackend()), Counter()
-
-    def results(call):
-        monkeypatch.setattr(SingleBackend, "run", lambda _, f, rows, cost, *args: call(f)(0, rows, *args))
-        state = game.scenarios(range(100))
-        placed = *state[1:3], *state[4:6], state.asset
-        doubled = game.backend.kernels(Endurance).payoff_matrix(*placed, (0.7, 0.3))
-        return state, game.matrix(state), game.outcome(state), doubled
-
-    close(results(lambda f: used.update([f]) or f.py_func), results(lambda f: f), 0)
-    assert {draws.keys, draws.single_swarm, single.payoffs} <= used.keys()
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ ROWS = 150
 @pytest.fixture(autouse=True)
 def compiled_and_threaded(monkeypatch):
     monkeypatch.setattr(runtime, "thread_count", lambda: 3)
-    for name in ("_THREADED_NANOSECONDS", "_PIECE_NANOSECONDS", "_INTERPRETED_CALLS"):
+    for name in ("_THREADED_NANOSECONDS", "_PIECE_NANOSECONDS"):
         monkeypatch.setattr(runtime, name, 0)
 
 

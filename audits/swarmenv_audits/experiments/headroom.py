@@ -117,7 +117,7 @@ def _policy_values(game: MarkovGame, state: MarkovState) -> tuple[Array, Array]:
     values = namespace(policies).stack(
         [game.rollout(state, p, rounds).value for p in range(policies.shape[1])], 1
     )
-    forecast = game.hold(state.coordinates[:, None], policies, modes.mean(1)[:, None], rounds)
+    forecast = game.hold(state.coordinates[:, None], policies, modes.mean(1)[:, None], rounds)[:, 0, :, 0].T
     return values, pick(values, forecast.argmax(-1))
 
 

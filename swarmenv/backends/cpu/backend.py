@@ -10,7 +10,7 @@ from swarmenv.backends import edits
 from swarmenv.backends.base import Backend
 from swarmenv.backends.cpu import draws, observations, rasters, recycling
 from swarmenv.backends.cpu.arguments import NO_EXTRA, WHOLE, flattened, grouped_points, same_rows
-from swarmenv.backends.cpu.runtime import COMPILES, WIDTH, dense, run, run_lazily
+from swarmenv.backends.cpu.runtime import COMPILES, IN_NUMPY, WIDTH, dense, run, run_lazily, too_soon
 from swarmenv.sketch.probes import ProbeTables
 
 _JOINED_ROWS = 1024
@@ -22,8 +22,6 @@ class KernelBackend(Backend):
 
     pairwise = False
     kind = "cpu"
-    run = staticmethod(run)
-    _swarm = staticmethod(draws.swarm)
 
     def __new__(cls, dtype: str = "float64") -> Any:
         """With Numba switched off this gives the plain backend, to a pickle too."""
@@ -35,17 +33,25 @@ class KernelBackend(Backend):
     def key(self, seed: Array, episode: Array) -> Array:
         out = np.empty((len(seed), 2), WHOLE)
         same_rows(seed, episode)
-        self.run(draws.keys, len(out), 5, dense(seed, WHOLE), dense(episode, WHOLE), out)
+        if too_soon(draws.keys, IN_NUMPY * 5 * len(out)):
+            return super().key(dense(seed, WHOLE), dense(episode, WHOLE))
+        run(draws.keys, len(out), 5, dense(seed, WHOLE), dense(episode, WHOLE), out)
         return out
 
     def words(self, key: Array, first: int, count: int) -> Array:
+        if too_soon(draws.words, IN_NUMPY * len(key) * count):
+            return super().words(dense(key, WHOLE), first, count)
         out = np.empty((len(key), count), WHOLE)
-        self.run(draws.words, len(out), 2 * count, dense(key, WHOLE), first, out)
+        run(draws.words, len(out), 2 * count, dense(key, WHOLE), first, out)
         return out
 
     def swarm(self, tables: ProbeTables, key: Array, stream: int, n: int) -> tuple[Array, Array]:
+        if too_soon(draws.swarm, IN_NUMPY * 10 * n * len(key)):
+            wide = tables._replace(normal=tables.normal.astype(np.float64))  # The kernel rounds only once.
+            capabilities, jitter = super().swarm(wide, dense(key, WHOLE), stream, n)
+            return capabilities, self.floats(jitter)
         out = np.empty((len(key), n, 5), self.dtype), np.empty((len(key), n, 2), self.dtype)
-        self.run(self._swarm, len(key), 10 * n, dense(key, WHOLE), stream, *tables[:3], *out)
+        run(draws.swarm, len(key), 10 * n, dense(key, WHOLE), stream, *tables[:3], *out)
         return out
 
     def swarm_mean(self, tables: ProbeTables, key: Array, stream: int, n: int) -> Array:
@@ -69,7 +75,8 @@ class KernelBackend(Backend):
         count, height, width, channels = image.shape
         places, known = dense(layout, WHOLE).reshape(height * width), levels.shape[1]
         wrapped = places.view(np.uint64)
-        if min(len(places), known) < WIDTH or not channels or wrapped.item(wrapped.argmax()) >= known:
+        unusual = min(len(places), known) < WIDTH or not channels or wrapped.item(wrapped.argmax()) >= known
+        if unusual or too_soon(observations.with_channel, 2 * image.size):
             return super().with_channel(image, levels, layout)
         same_rows(image, levels)
         out = recycling.empty(self, (count, height, width, channels + 1), np.uint8)
@@ -79,15 +86,7 @@ class KernelBackend(Backend):
 
 
 class SingleBackend(KernelBackend):
-    """For one game at a time, in float64. It never starts a thread.
-
-    Its kernels for scenarios and payoffs are plain Python too, so a short program need not wait for them.
-    """
-
-    _swarm = staticmethod(draws.single_swarm)
-
-    def run(self, *call: Any) -> None:
-        (run_lazily if self.dtype == "float64" else run)(*call)
+    """For one game at a time, in float64."""
 
 
 class FusedBackend(KernelBackend):
@@ -111,14 +110,16 @@ class FusedBackend(KernelBackend):
 
     def shifted(self, table: Array, first: Array, end: Array) -> Array:
         same_rows(table, first, end)
+        if too_soon(observations.shifted, 10 * table.size):
+            return super().shifted(dense(table), dense(first, WHOLE), dense(end, WHOLE))
         out = recycling.empty(self, table.shape, np.float32)
         bounds = dense(first, WHOLE), dense(end, WHOLE)
         run(observations.shifted, len(out), 0.3 * out.shape[1], dense(table), *bounds, out)
         return out
 
     def sampled(self, table: Array, key: Array, first: int, count: int) -> Array:
-        if len(table).bit_count() != 1:
-            return super().sampled(table, key, first, count)
+        if len(table).bit_count() != 1 or too_soon(draws.sampled, IN_NUMPY * len(key) * count):
+            return super().sampled(dense(table), key, first, count)
         out = np.empty((len(key), count), np.float32)
         run(draws.sampled, len(out), count, dense(table), dense(key, WHOLE), first, out)
         return out
@@ -126,6 +127,8 @@ class FusedBackend(KernelBackend):
     def perturbed(self, key: Array, first: int, centre: Array, rows: int, spread: float) -> Array:
         if len(centre) != 1:
             same_rows(key, centre)
+        if too_soon(draws.perturbed, IN_NUMPY * len(key) * rows * centre.shape[1]):
+            return super().perturbed(key, first, dense(centre), rows, spread)
         out = np.empty((len(key), rows, centre.shape[1]), np.float32)
         run(
             draws.perturbed,

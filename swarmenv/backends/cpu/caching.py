@@ -75,7 +75,7 @@ class _Files:
     """Takes the place of Numba's index and data files."""
 
     def __init__(self, folder: str, function: Callable[..., Any]) -> None:
-        self.folder, self.function = Path(folder), function
+        self.folder, self.name = Path(folder), function.__qualname__.rpartition(">.")[2]
 
     def load(self, key: Any) -> Any:
         stored = self._path(key).read_bytes()
@@ -88,10 +88,8 @@ class _Files:
     def _path(self, key: Any) -> Path:
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-        digest = hashlib.sha256(
-            repr((key, self.function.__qualname__, versions, settings)).encode()
-        ).hexdigest()
-        return self.folder / f"{self.function.__qualname__.rpartition('>.')[2]}.{digest[:16]}.nbc"
+        digest = hashlib.sha256(repr((key, versions, settings)).encode()).hexdigest()
+        return self.folder / f"{self.name}.{digest[:16]}.nbc"
 
 
 class KernelCache(caching.NullCache):
@@ -106,6 +104,14 @@ class KernelCache(caching.NullCache):
         disk: Any = caching.FunctionCache(self.function)
         disk._cache_file = _Files(disk.cache_path, self.function)
         return disk
+
+    @lazy
+    def on_disk(self) -> bool:
+        """Whether any version was stored when this was first asked."""
+        with suppress(OSError, RuntimeError):
+            files = self._disk._cache_file
+            return any(files.folder.glob(f"{files.name}.*.nbc"))
+        return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The stored version for a signature, or None, upon which Numba compiles it."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from swarmenv import hashing
 from swarmenv.arrays import clip01
-from swarmenv.backends.cpu.lanes import counting, lesser, to_lanes
+from swarmenv.backends.cpu.lanes import counting, greater, lesser, to_lanes
 from swarmenv.backends.cpu.memory import load, store, store_rows, zeros
 from swarmenv.backends.cpu.runtime import WIDTH, kernel, shared
 from swarmenv.games.layouts import JITTER
@@ -68,10 +68,10 @@ def swarm(
     jitter: Array,
 ) -> None:
     n = capabilities.shape[1]
-    group = max(1, _GROUP // n)
+    group = greater(1, _GROUP // n)
     drawn = np.empty((group * n + 1, AGENT_STRIDE), np.uint32)
     for first in range(lo, hi, group):
-        rows = min(group, hi - first)
+        rows = lesser(group, hi - first)
         _probe(key, first, rows, stream, n, windows, drawn)
         for row in range(rows):
             b = np.uint64(first + row)
@@ -85,37 +85,13 @@ def swarm(
 
 
 @kernel
-def single_swarm(
-    lo: int,
-    hi: int,
-    key: Array,
-    stream: int,
-    windows: Array,
-    levels: Array,
-    normal: Array,
-    capabilities: Array,
-    jitter: Array,
-) -> None:
-    """`swarm` for one scenario at a time. It gives the same bits when Python runs it."""
-    for b in range(lo, hi):
-        for i in range(capabilities.shape[1]):
-            for c in range(JITTER_CHANNEL + 1):
-                drawn = word(key[b, 0], key[b, 1], stream + AGENT_STRIDE * i + c)
-                if c < JITTER_CHANNEL:
-                    capabilities[b, i, c] = levels[windows[drawn & PLACE_MASK]]
-                else:
-                    jitter[b, i, 0] = JITTER * normal[drawn % QUANTILES]
-                    jitter[b, i, 1] = JITTER * normal[drawn // QUANTILES % QUANTILES]
-
-
-@kernel
 def swarm_mean(
     lo: int, hi: int, key: Array, stream: int, n: int, windows: Array, levels: Array, out: Array
 ) -> None:
-    group = max(1, _GROUP // n)
+    group = greater(1, _GROUP // n)
     drawn = np.empty((group * n + 1, AGENT_STRIDE), np.uint32)
     for first in range(lo, hi, group):
-        rows = min(group, hi - first)
+        rows = lesser(group, hi - first)
         _probe(key, first, rows, stream, n, windows, drawn)
         for row in range(rows):
             t0 = t1 = t2 = t3 = t4 = 0.0

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from swarmenv import arrays, hashing
 from swarmenv.backends.cpu.runtime import WIDTH, inlined
@@ -212,21 +212,25 @@ def smaller(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _extreme(relation: str) -> Any:
-    def choose(typer: Any, a: Any, b: Any) -> Any:
-        kind = typer.unify_types(types.unliteral(a), types.unliteral(b))
-
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            compare = builder.fcmp_ordered if isinstance(kind, types.Float) else builder.icmp_signed
-            return builder.select(compare(relation, *args), *args)
-
-        return kind(kind, kind), emit
-
-    return intrinsic(choose)
+def lesser(a: Any, b: Any) -> Any:
+    """`min` of two floats or signed integers. Numba takes 50 ms to compile each use of its own."""
+    return a if a < b else b
 
 
-lesser, greater = _extreme("<"), _extreme(">")
-"""`min` and `max` of two floats or signed integers. Numba takes 50 ms to compile each use of its own."""
+def greater(a: Any, b: Any) -> Any:
+    """`max`, in the same way."""
+    return a if a > b else b
+
+
+def _extreme(function: Any, relation: str) -> None:
+    type_callable(function)(lambda context: lambda a, b: context.unify_types(*map(types.unliteral, (a, b))))
+
+    @lower_builtin(function, types.Number, types.Number)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = signature.return_type
+        a, b = (context.cast(builder, *given, kind) for given in zip(args, signature.args, strict=True))
+        compare = builder.fcmp_ordered if isinstance(kind, types.Float) else builder.icmp_signed
+        return builder.select(compare(relation, a, b), a, b)
 
 
 def _clamped(builder: Any, x: Any, top: bool = True) -> Any:
@@ -248,6 +252,8 @@ for _name, _code in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truedi
         _define(_function, (LANES, LANES), LANES, _instruction(_code, flags=_flags))
 for _name, _code in (("add", "add"), ("mul", "mul"), ("xor", "xor"), ("and_", "and_"), ("rshift", "lshr")):
     _define(getattr(operator, _name), (WORDS, WORDS), WORDS, _instruction(_code))
+_extreme(lesser, "<")
+_extreme(greater, ">")
 _define(operator.neg, (LANES,), LANES, _instruction("fneg"))
 _define(abs, (LANES,), LANES, native("fabs"))
 _define(arrays.sqrt, (LANES,), LANES, native("sqrt"))

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from swarmenv.backends.cpu.lanes import FLOATS, LANES, WORDS, has, shuffle
+from swarmenv.backends.cpu.lanes import FLOATS, LANES, WORDS, has, lesser, shuffle
 from swarmenv.backends.cpu.runtime import WIDTH, shared
 
 _WIDE = 8
@@ -179,7 +179,7 @@ def transpose(target: Any, source: Any, first: int, rows: int) -> None:
     size = source.shape[1]
     if rows == WIDTH and size >= WIDTH:
         for k in range(0, size, WIDTH):
-            column = min(k, size - WIDTH)
+            column = lesser(k, size - WIDTH)
             _transpose_tile(target, column * WIDTH, source, first * size + column, size)
         return
     for lane in range(rows):

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from swarmenv.backends.cpu.lanes import greater, lesser
 from swarmenv.backends.cpu.runtime import inlined
 
 Array = np.ndarray
 
 
 def outputs(U: Array) -> tuple[Array, ...]:
-    """Empty row strategies, column strategies, values and gaps for the games U (B, m, n)."""
+    """Row strategies and column strategies of zeros, and empty values and gaps for the games U (B, m, n)."""
     count, m, n = U.shape
-    return np.empty((count, m), U.dtype), np.empty((count, n), U.dtype), *np.empty((2, count), U.dtype)
+    return np.zeros((count, m), U.dtype), np.zeros((count, n), U.dtype), *np.empty((2, count), U.dtype)
 
 
 @inlined
@@ -21,10 +22,10 @@ def score(U: Array, row: Array, col: Array) -> tuple[float, float]:
         payoff = 0.0
         for c in range(len(col)):
             payoff += np.float64(U[r, c]) * col[c]
-        value, best = value + payoff * row[r], max(best, payoff)
+        value, best = value + payoff * row[r], greater(payoff, best)
     for c in range(len(col)):
         payoff = 0.0
         for r in range(len(row)):
             payoff += np.float64(U[r, c]) * row[r]
-        worst = min(worst, payoff)
+        worst = lesser(payoff, worst)
     return value, best - worst

@@ -1,9 +1,12 @@
-"""The exact solver's kernel: the method of `solvers.simplex`, one game at a time, in float64."""
+"""The exact solver's kernel: the method of `solvers.simplex`, one game at a time, in float64.
+
+Python gives the same bits, and solves a program's first few games.
+"""
 
 import numpy as np
 
 from swarmenv.backends.cpu.lanes import greater, lesser
-from swarmenv.backends.cpu.runtime import dense, inlined, kernel, run
+from swarmenv.backends.cpu.runtime import dense, inlined, kernel, run_lazily
 from swarmenv.backends.cpu.scoring import outputs, score
 
 Array = np.ndarray
@@ -15,7 +18,7 @@ def solve(U: Array, tolerance: float, pivots: int, *standard: float) -> tuple[Ar
     """Row strategies, column strategies, values and gaps of the games U (B, m, n), and which meet the standard."""
     U = dense(U, U.dtype)
     results = *outputs(U), np.empty(len(U), bool)
-    run(_solve, len(U), 12 * U.shape[1] * U.shape[2], U, tolerance, pivots, standard, *results)
+    run_lazily(_solve, len(U), 12 * U.shape[1] * U.shape[2], U, tolerance, pivots, standard, *results)
     return results
 
 
@@ -39,16 +42,6 @@ def begin(U: Array, table: Array, basic: Array, free: Array) -> bool:
 
 
 @inlined
-def _by_bland(table: Array, m: int, free: Array, tolerance: float) -> int:
-    """The column of the least label that gains, or -1 once the game is solved."""
-    entering = -1
-    for c in range(len(free)):
-        if table[m, c] < -tolerance and (entering < 0 or free[c] < free[entering]):
-            entering = c
-    return entering
-
-
-@inlined
 def pivot(table: Array, basic: Array, free: Array, entering: int, tolerance: float) -> bool:
     """One pivot on the tableau without its unit columns. False if there is none to make."""
     m, n = len(basic), len(free)
@@ -57,7 +50,7 @@ def pivot(table: Array, basic: Array, free: Array, entering: int, tolerance: flo
     least, leaving = np.inf, -1
     for r in range(m):
         if table[r, entering] > tolerance:
-            ratio = max(table[r, n], 0.0) / table[r, entering]
+            ratio = greater(0.0, table[r, n]) / table[r, entering]
             if ratio < least or (ratio == least and basic[r] < basic[leaving]):
                 least, leaving = ratio, r
     if leaving < 0:
@@ -83,11 +76,11 @@ def read(table: Array, basic: Array, free: Array, moves: Array, chances: Array) 
     row_total = col_total = 0.0
     k = 0
     for c in range(n):  # Written in any case, and kept if in use: a branch here is hard to predict.
-        moves[0, k], chances[0, k] = free[c] - n, max(table[m, c], 0.0)
+        moves[0, k], chances[0, k] = free[c] - n, greater(0.0, table[m, c])
         k += free[c] >= n
     k = 0
     for r in range(m):
-        moves[1, k], chances[1, k] = basic[r], max(table[r, n], 0.0)
+        moves[1, k], chances[1, k] = basic[r], greater(0.0, table[r, n])
         k += basic[r] < n
     for i in range(k):
         row_total, col_total = row_total + chances[0, i], col_total + chances[1, i]
@@ -125,6 +118,24 @@ def certified(U: Array, m: int, n: int, moves: Array, chances: Array, k: int, st
     return value if k and best - worst <= standard[0] * spread + standard[2] * abs(value) < np.inf else np.nan
 
 
+@inlined
+def _saddle(game: Array, moves: Array) -> bool:
+    """Whether one entry is below all others of its row and above all others of its column. It goes in `moves`."""
+    (m, n), value, row, column = game.shape, -np.inf, 0, 0
+    for r in range(m):
+        least = np.inf
+        for c in range(n):
+            least = lesser(least, game[r, c])
+        row, value = r if least > value else row, greater(least, value)
+    rivals = 0
+    for c in range(n):
+        column, rivals = c if game[row, c] == value else column, rivals + (game[row, c] == value)
+    for r in range(m):
+        rivals += game[r, column] >= value
+    moves[0, 0], moves[1, 0] = row, column
+    return rivals == 2
+
+
 @kernel
 def _solve(
     lo: int,
@@ -140,16 +151,25 @@ def _solve(
     sure: Array,
 ) -> None:
     _, m, n = U.shape
-    table, basic, free = np.empty((m + 1, n + 1)), np.empty(m, np.int64), np.empty(n, np.int64)
-    moves, chances = np.empty((2, min(m, n) + 1), np.int64), np.empty((2, min(m, n) + 1))
-    row[lo:hi] = col[lo:hi] = 0.0
+    game, table, chances = np.empty((m, n)), np.empty((m + 1, n + 1)), np.empty((2, n + 1))
+    basic, free, moves = np.empty(m, np.int64), np.empty(n, np.int64), np.empty((2, n + 1), np.int64)
     for b in range(lo, hi):
-        fits = begin(U[b], table, basic, free)
-        for _ in range(pivots):
-            if not pivot(table, basic, free, _by_bland(table, m, free, tolerance), tolerance):
-                break
-        k = read(table, basic, free, moves, chances)
+        for r in range(m):
+            for c in range(n):
+                game[r, c] = U[b, r, c]
+        if _saddle(game, moves):
+            fits, k, chances[0, 0], chances[1, 0] = True, 1, 1.0, 1.0
+        else:
+            fits = begin(game, table, basic, free)
+            for _ in range(pivots):
+                entering = -1
+                for c in range(n):  # By Bland's rule, the column of the least label that gains.
+                    if table[m, c] < -tolerance and (entering < 0 or free[c] < free[entering]):
+                        entering = c
+                if not pivot(table, basic, free, entering, tolerance):
+                    break
+            k = read(table, basic, free, moves, chances)
         for i in range(k):
             row[b, moves[0, i]], col[b, moves[1, i]] = chances[0, i], chances[1, i]
-        value[b], gap[b] = score(U[b], row[b], col[b])
-        sure[b] = fits and np.isfinite(value[b] + certified(U[b], m, n, moves, chances, k, standard))
+        value[b], gap[b] = score(game, row[b], col[b])
+        sure[b] = fits and abs(value[b] + certified(game, m, n, moves, chances, k, standard)) < np.inf

@@ -1,9 +1,9 @@
-"""The multiplicative-weights kernel for 4x4 float32 games.
+"""The multiplicative-weights kernels: a fast one for 4x4 float32 games, and a plain one for any others.
 
-Sixteen games run side by side. Weights are kept relative to action 0, which leaves three exponentials a player,
+In the fast one, sixteen games run side by side. Weights are kept relative to action 0, which leaves three exponentials a player,
 and each is a short series, as its argument is at most η times the payoffs' range. Every BLOCK steps the weights
 are rebuilt from their logarithms, so that neither rounding nor underflow builds up. A game for which the series
-or float32 would not be enough takes the plain float64 loop instead.
+or float32 would not be enough is left to the plain one.
 """
 
 import math
@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import exp
-from swarmenv.backends.cpu.lanes import fused, larger, smaller, splat
-from swarmenv.backends.cpu.memory import load_rows, store, store_rows
+from swarmenv.backends.cpu.lanes import fused, greater, larger, lesser, smaller, splat
+from swarmenv.backends.cpu.memory import load_rows, store, store_rows, zeros
 from swarmenv.backends.cpu.runtime import WIDTH, dense, inlined, kernel, run
 from swarmenv.backends.cpu.scoring import outputs, score
 
@@ -25,14 +25,25 @@ MAX_RATE = 0.075
 MAX_DRIFT = 20.0
 """Of that rate squared times the steps: play spirals away from a mixed equilibrium, and errors grow with it."""
 MAX_STEPS = 2**15
+"""The most for which `solve` may be called."""
 
 
 def solve(U: Array, steps: int, eta: float) -> tuple[Array, ...]:
-    """Row strategies, column strategies, values and gaps of the games U (B, 4, 4)."""
+    """Row strategies, column strategies, values and gaps of the games U (B, 4, 4). Those left out get NaN."""
     U = dense(U)
     results = outputs(U)
     run(_solve, len(U), 1.5 * steps, U, steps, eta, *results)
     return results
+
+
+def summed(U: Array, steps: int, eta: float) -> tuple[Array, Array]:
+    """Both players' strategies in games U (B, m, n) of any size, added up over the steps in float64."""
+    (count, m, n), scaled = U.shape, eta * dense(U, np.float64)
+    rows, cols, at_once = np.zeros((count, m)), np.zeros((count, n)), max(2**20 // (m * n), 1)
+    for done in range(0, steps, at_once):  # Ctrl-C takes effect between the calls.
+        some = min(at_once, steps - done)
+        run(_plain, count, some * (m + 4) * (n + 4), scaled, some, rows, cols)
+    return rows, cols
 
 
 @inlined
@@ -107,28 +118,6 @@ def _add_logs(a: Any, b: Any) -> Any:
 
 
 @inlined
-def _plain(U: Array, steps: int, eta: float, work: Array) -> None:
-    """Leave both players' summed strategies in work[0] and work[1]."""
-    for k in range(4):
-        work[0, k] = work[1, k] = 0.0
-    for _ in range(steps):
-        for k in range(4):
-            gain = loss = 0.0
-            for other in range(4):
-                gain += eta * U[k, other] * work[1, other]
-                loss += eta * U[other, k] * work[0, other]
-            work[2, k], work[3, k] = gain, -loss
-        for side in range(2):
-            logs, total = work[2 + side], 0.0
-            top = max(max(logs[0], logs[1]), max(logs[2], logs[3]))
-            for k in range(4):
-                logs[k] = math.exp(logs[k] - top)
-                total += logs[k]
-            for k in range(4):
-                work[side, k] += logs[k] / total
-
-
-@inlined
 def _rules(U: Array, first: int, rows: int, eta: float) -> Any:
     """Sixteen games: each player's lines, the series' square term, and η times the payoffs' range."""
     u = load_rows(U, first, rows, 16)
@@ -175,19 +164,19 @@ def _recorded(rules: Any, record: Any, play: Any, length: float) -> Any:
 def _solve(
     lo: int, hi: int, U: Array, steps: int, eta: float, row: Array, col: Array, value: Array, gap: Array
 ) -> None:
-    work, rates = np.empty((4, 4)), np.empty(2 * WIDTH, np.float32)
+    rates = zeros(2 * WIDTH, np.float32)
     zero = splat(0.0)
     nothing = (zero, zero, zero, zero)
-    limit = min(MAX_RATE, math.sqrt(MAX_DRIFT / steps)) if steps <= MAX_STEPS else -1.0
+    limit = lesser(MAX_RATE, math.sqrt(MAX_DRIFT / steps))
     # A step must wait for the one before it, so two sets of games take turns. The second may be empty.
     for first in range(lo, hi, 2 * WIDTH):
-        second, end = min(first + WIDTH, hi), min(first + 2 * WIDTH, hi)
+        second, end = lesser(first + WIDTH, hi), lesser(first + 2 * WIDTH, hi)
         rules, other_rules = _rules(U, first, second - first, eta), _rules(U, second, end - second, eta)
         store(rates, 0, rules[3])
         store(rates, WIDTH, other_rules[3])
         record = other_record = (nothing[:3], nothing[:3], nothing, nothing)
-        for start in range(0, steps if limit >= 0 else 0, BLOCK):
-            length = min(BLOCK, steps - start)
+        for start in range(0, steps, BLOCK):
+            length = lesser(BLOCK, steps - start)
             play = (_rebuilt(record[0]), _rebuilt(record[1]), nothing, nothing)
             other = (_rebuilt(other_record[0]), _rebuilt(other_record[1]), nothing, nothing)
             for _ in range(length):
@@ -199,8 +188,34 @@ def _solve(
             store_rows(col, at, rows, _times(q, _scale(q)))
 
         for b in range(first, end):
-            if not rates[b - first] <= limit:
-                _plain(U[b], steps, eta, work)
-                for k in range(4):
-                    row[b, k], col[b, k] = work[0, k] / steps, work[1, k] / steps
-            value[b], gap[b] = score(U[b], row[b], col[b])
+            value[b], gap[b] = score(U[b], row[b], col[b]) if rates[b - first] <= limit else (np.nan, np.nan)
+
+
+@inlined
+def _add_softmax(logs: Array, sums: Array, b: int) -> None:
+    top, total = -np.inf, 0.0
+    for k in range(len(logs)):
+        top = greater(top, logs[k])
+    for k in range(len(logs)):
+        logs[k] = math.exp(logs[k] - top)
+        total += logs[k]
+    for k in range(len(logs)):
+        sums[b, k] += logs[k] / total
+
+
+@kernel
+def _plain(lo: int, hi: int, scaled: Array, steps: int, rows: Array, cols: Array) -> None:
+    _, m, n = scaled.shape
+    gains, losses = np.empty(m), np.empty(n)
+    for b in range(lo, hi):
+        for _ in range(steps):
+            for c in range(n):
+                losses[c] = 0.0
+            for r in range(m):
+                gain = 0.0
+                for c in range(n):
+                    gain += scaled[b, r, c] * cols[b, c]
+                    losses[c] -= scaled[b, r, c] * rows[b, r]
+                gains[r] = gain
+            _add_softmax(gains, rows, b)
+            _add_softmax(losses, cols, b)

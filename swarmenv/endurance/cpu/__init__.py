@@ -7,7 +7,7 @@ import numpy as np
 from swarmenv.arrays import Array
 from swarmenv.backends.cpu import recycling
 from swarmenv.backends.cpu.arguments import WHOLE, flattened
-from swarmenv.backends.cpu.runtime import WIDTH, dense, run, too_soon
+from swarmenv.backends.cpu.runtime import IN_NUMPY, WIDTH, dense, run, run_lazily, too_soon
 from swarmenv.endurance import rules
 from swarmenv.endurance.cpu import stakes
 from swarmenv.formation.cpu import matrix
@@ -51,14 +51,14 @@ class Kernels(rules.Kernels):
             return super().step(*reals, *whole)
         following, reward = np.empty(count, WHOLE), np.empty(count, real)
         out = following, np.empty((count, 2), WHOLE), np.empty((count, 2), WHOLE), reward
-        self.backend.run(stakes.step, count, 6, *reals, *whole, *out)
+        run_lazily(stakes.step, count, 6, *reals, *whole, *out)
         return out
 
     def vector(
         self, scenario: Sequence[Array], schedule: Array, round: Array, rounds: Array, stocks: Array
     ) -> Array:
         count, progress = len(schedule), _progress(schedule, round, rounds, stocks)
-        if progress is None or too_soon(stakes.vector, 50 * count):
+        if progress is None or too_soon(stakes.vector, IN_NUMPY * 50 * count):
             return super().vector(scenario, schedule, round, rounds, stocks)
         flat, size = flattened(scenario, count)
         out = recycling.empty(self.backend, (count, size + endurance.MAX_ROUNDS + 3), np.float32)
@@ -67,7 +67,7 @@ class Kernels(rules.Kernels):
 
     def levels(self, schedule: Array, round: Array, rounds: Array, stocks: Array, side: int) -> Array:
         count, progress = len(schedule), _progress(schedule, round, rounds, stocks)
-        if progress is None or side < WIDTH or too_soon(stakes.levels, 50 * count):
+        if progress is None or side < WIDTH or too_soon(stakes.levels, IN_NUMPY * 50 * count):
             return super().levels(schedule, round, rounds, stocks, side)
         out = np.empty((count, endurance.MAX_ROUNDS + 2 * side), np.uint8)
         run(stakes.levels, count, 10 + 0.1 * side, *progress, out)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmenv.backends.cpu.lanes import lesser
-from swarmenv.backends.cpu.runtime import dense, inlined, kernel, run
+from swarmenv.backends.cpu.runtime import dense, inlined, kernel, run, too_soon
 from swarmenv.backends.cpu.simplex import Standard, begin, certified, pivot, read
 from swarmenv.games import endurance
 
@@ -13,6 +13,12 @@ _LEAST_GAIN = 1e-14
 """Of a pivot. Stock that is plentiful is worth next to nothing, so stage games have very near ties."""
 
 effort = inlined(endurance.effort)
+
+
+def unneeded(reward: Array, rounds: int, most: int) -> bool:
+    """Whether NumPy should solve these few scenarios instead. It agrees once both results are rounded to float32."""
+    entries = reward.size * rounds * (min(most, rounds) + 1) ** 2
+    return reward.dtype == np.float32 and too_soon(_values, 250 * entries)
 
 
 def values(

@@ -8,7 +8,7 @@ import numpy as np
 from swarmenv.arrays import Array
 from swarmenv.backends.cpu import rasters, recycling
 from swarmenv.backends.cpu.arguments import NO_EXTRA, grouped_points, same_rows
-from swarmenv.backends.cpu.runtime import dense, run
+from swarmenv.backends.cpu.runtime import dense, run, run_lazily
 from swarmenv.formation import rules
 from swarmenv.formation.cpu import fields, payoffs, placing, single
 from swarmenv.games import formation, hotspot
@@ -27,11 +27,11 @@ class Kernels(rules.Kernels):
         if angle is None:
             out = np.empty((count, formations, 2 * n), real)
             flat = offsets.reshape(sources, formations, 2 * n), jitter.reshape(count, 2 * n)
-            self.backend.run(placing.place, count, 2 * formations * n, *flat, asset, out)
+            _runner(real)(placing.place, count, 2 * formations * n, *flat, asset, out)
             return out.reshape(count, formations, n, 2)
         turned = np.empty((count, formations, n, 2), real)
         angle = dense(angle, real).reshape(count, formations)
-        self.backend.run(
+        _runner(real)(
             placing.place_turned, count, formations * (20 + 5 * n), offsets, jitter, asset, angle, turned
         )
         return turned
@@ -73,6 +73,11 @@ class Kernels(rules.Kernels):
         return out
 
 
+def _runner(dtype: str) -> Any:
+    """Python gives the kernels' bits in float64 alone."""
+    return run_lazily if dtype == "float64" else run
+
+
 def matrix(
     backend: Any,
     placed: Sequence[Array],
@@ -88,7 +93,7 @@ def matrix(
     scale = 1 if efforts is None else 2
     out = np.empty((count, scale * rows, scale * columns), real)
     cost, details = 0.3 * rows * columns * (n_d + 8) * (n_a + 8), details or [np.empty((0, 0), real)] * 2
-    backend.run(
+    _runner(real)(
         payoffs.payoffs if real == "float32" else single.payoffs, count, cost, *inputs, out, *details, efforts
     )
     return out

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from swarmenv.arrays import sigmoid, sqrt
-from swarmenv.backends.cpu.lanes import fused, larger, splat
+from swarmenv.backends.cpu.lanes import fused, greater, larger, lesser, splat
 from swarmenv.backends.cpu.memory import load, scratch, store, store_rows, transpose
 from swarmenv.backends.cpu.runtime import WIDTH, inlined, kernel
 from swarmenv.backends.cpu.series import other_sqrt
@@ -90,7 +90,7 @@ def _spread(xy: Array, first: int, n: int) -> Any:
         for j in range(i - i % 4, i):
             partial += _distance(here, _point(xy, first + j))
         total += partial
-    return total * (2 / max(n * (n - 1), 1))
+    return total * (2 / greater(n * (n - 1), 1))
 
 
 @inlined
@@ -146,7 +146,7 @@ def payoffs(
     cell = scratch(1)
 
     for first in range(lo, hi, WIDTH):
-        rows = min(WIDTH, hi - first)
+        rows = lesser(WIDTH, hi - first)
         transpose(d, defenders, first, rows)
         transpose(a, attackers, first, rows)
         transpose(d_xy, defender_xy, first, rows)
@@ -192,7 +192,7 @@ def payoffs(
                         _put(matrix, first, rows, row, c, payoff(efforts[1] * leakage, shape), cell)
                         _put(matrix, first, rows, row, n_columns + c, payoff(leakage, shape), cell)
 
-        if interception.size:
+        if efforts is None and interception.size:
             average, mean_weight, variance = splat(0.0), splat(0.0), splat(0.0)
             for j in range(n_a):
                 average += load(caught, WIDTH * j)

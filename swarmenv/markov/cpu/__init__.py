@@ -7,7 +7,7 @@ from swarmenv.backends.cpu.arguments import WHOLE, same_rows
 from swarmenv.backends.cpu.runtime import WIDTH, dense, run
 from swarmenv.games import markov, markov_view
 from swarmenv.markov import rules
-from swarmenv.markov.cpu import gauges, trajectories
+from swarmenv.markov.cpu import gauges, pairs, trajectories
 from swarmenv.markov.rules import Rollout
 
 
@@ -48,6 +48,18 @@ class Kernels(rules.Kernels):
         run(trajectories.rollout, count, 3 * rounds, *inputs, *draw, value, closest, final)
         return Rollout(value, closest > 0, final)
 
+    def held(self, states: Array, policies: Array, modes: Array, rounds: int) -> Array:
+        if self.backend.dtype != "float32":
+            return super().held(states, policies, modes, rounds)
+        return _pairs(states, markov.discounts(rounds), policies, modes)
+
+    def ahead(
+        self, states: Array, policies: Array, modes: Array, weight: float, slopes: Array, offsets: Array
+    ) -> Array:
+        if self.backend.dtype != "float32":
+            return super().ahead(states, policies, modes, weight, slopes, offsets)
+        return _pairs(states, [weight], policies, modes, slopes, offsets)
+
     def gauges(self, state: Array, side: int, tables: Array | None = None) -> Array:
         state = dense(state, self.backend.dtype).reshape(len(state), markov_view.GAUGES)
         shown = 0 if tables is None else tables.shape[1]
@@ -81,6 +93,16 @@ def _step(*step: Array, twin: bool) -> tuple[Array, Array, Array]:
         copied,
     )
     return following.reshape(-1, 11), utility, copied.reshape(-1, 11)
+
+
+def _pairs(states: Array, weights: Array, policies: Array, modes: Array, *value: Array) -> Array:
+    (count, width, _), P, M = states.shape, policies.shape[1], modes.shape[1]
+    out, sizes = np.empty((P * M, count * width), np.float32), (6 * P, 5 * M, 11, P * M)
+    if count:
+        parts = (x.reshape(count, size) for x, size in zip((policies, modes, *value), sizes, strict=False))
+        inputs = dense(states).reshape(count * width, 11), dense(np.concatenate(list(parts), 1))
+        run(pairs.held, count * width, 1.5 * P * M * len(weights), *inputs, P, M, dense(weights), out)
+    return out.reshape(P, M, count, width)
 
 
 def _table(table: Array, width: int, count: int) -> Array:

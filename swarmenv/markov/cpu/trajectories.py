@@ -96,7 +96,7 @@ def step(
     policy_table = _table(policies, 6) if common_policies else scratch(6)
     mode_table = _table(modes, 5) if common_modes else scratch(5)
     for first in range(lo, hi, WIDTH):
-        rows = min(WIDTH, hi - first)
+        rows = lesser(WIDTH, hi - first)
         if not common_policies:
             _chosen(policy_table, policies, policy, first, rows)
         if not common_modes:
@@ -154,8 +154,8 @@ def rollout(
     table, other_table = _table(modes, 5), _table(modes, 5)
     # A round must wait for the one before it, so two sets of trajectories take turns. The second may be empty.
     for first in range(lo, hi, 2 * WIDTH):
-        second = min(first + WIDTH, hi)
-        rows, other_rows = second - first, min(WIDTH, hi - second)
+        second = lesser(first + WIDTH, hi)
+        rows, other_rows = second - first, lesser(WIDTH, hi - second)
         if len(modes) > 1:
             transpose(table, modes, first, rows)
             transpose(other_table, modes, second, other_rows)
