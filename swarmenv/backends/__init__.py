@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, TypeAlias
 
+from swarmenv.arrays import Array
 from swarmenv.backends.base import Backend, Fused
 from swarmenv.backends.gpu.availability import check_fused, usable
 from swarmenv.checks import check_choice
@@ -52,3 +53,12 @@ def single_backend() -> Backend:
     from swarmenv.backends.cpu.backend import SingleBackend
 
     return SingleBackend()
+
+
+def in_foreign_capture(x: Array) -> bool:
+    """Whether work on `x` is being recorded into a caller's own CUDA graph."""
+    if not getattr(x, "is_cuda", False):
+        return False
+    from swarmenv.backends import graphs
+
+    return graphs.capturing() and not graphs.ours.get()

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmenv.arrays import Array, copy, namespace, on_host, to_numpy
+from swarmenv.backends import in_foreign_capture
 from swarmenv.batch.counters import Cohort, Counters
 from swarmenv.batch.memory import check_fits
+from swarmenv.batch.rollout import Rollout, Seats, stacked, stepped
 from swarmenv.batch.sketches import RowSketches
 from swarmenv.checks import check_int
 from swarmenv.core import actions
 from swarmenv.core.actions import Actions
-from swarmenv.core.game import Game, State, map_state
+from swarmenv.core.game import MAX_CYCLES, Game, State, map_state
 from swarmenv.core.observations import map_observation
 from swarmenv.core.options import AGENTS, Options
 from swarmenv.core.play import play_round
@@ -22,6 +24,7 @@ from swarmenv.core.seeds import Seeds, following
 from swarmenv.core.starts import AnyResetOptions, Start, check_start
 from swarmenv.envs.base import Snapshot
 from swarmenv.envs.parallel import TwoAgents
+from swarmenv.policies import PolicySource
 
 if TYPE_CHECKING:
     import torch
@@ -39,6 +42,8 @@ Starts: TypeAlias = Sequence[tuple[np.ndarray | None, Start]]
 """Checked reset options, each with the mask of the rows that it is for, or None for all."""
 
 MAX_ENVS = 2**28
+MOST_UNCHECKED = 64
+"""Steps after which the actions on a GPU are checked, even if no episode has ended."""
 
 
 class ArrayEnv(TwoAgents[A, A]):
@@ -63,11 +68,13 @@ class ArrayEnv(TwoAgents[A, A]):
     _counters: Counters
     _ended: np.ndarray | None = None
     """The mask of the rows that wait for a reset, if there are any."""
+    _unchecked: tuple[Array, ...] = ()
     _RECORDED = (
         *TwoAgents._RECORDED,
         "_sketches",
         "_counters",
         "_ended",
+        "_unchecked",
         "_start",
         "_step",
         "_step_observed",
@@ -102,7 +109,9 @@ class ArrayEnv(TwoAgents[A, A]):
             actions: for "defender" and for "attacker", one action for each row.
         """
         self.check_running()
-        defender, attacker, valid = self.moves(actions)
+        return self._stepped(*self.moves(actions))
+
+    def _stepped(self, defender: Array, attacker: Array, valid: Array | None) -> BatchStep[A]:
         reward, info = self._played(defender, attacker, None, observed=self.final_obs)
         seen = info.get("final_obs") if self.autoreset else info.pop("final_obs", None)
         self.show()
@@ -114,8 +123,17 @@ class ArrayEnv(TwoAgents[A, A]):
             else:
                 self._ended = self._finished()
                 over = bool(self._ended.all()) or self.game.backend.integers(self._ended) > 0
-        export, seen = self._export, self.observation() if seen is None else seen
-        gain, loss, *flags = map(export, self.game.backend.rowwise(_results, reward, valid, over))
+        self._check_actions(valid, over is not False)
+        return self._outputs(
+            self.observation() if seen is None else seen, self._results(reward, valid, over), info
+        )
+
+    def _results(self, reward: Array, valid: Array | None, over: Array | bool) -> Any:
+        return self.game.backend.rowwise(_results, reward, valid, over)
+
+    def _outputs(self, seen: Any, results: Sequence[Array], info: dict[str, Any]) -> BatchStep[A]:
+        export = self._export
+        gain, loss, *flags = map(export, results)
         info = {name: export(value) for name, value in info.items()}
         return (
             dict.fromkeys(AGENTS, export(seen)),
@@ -128,6 +146,10 @@ class ArrayEnv(TwoAgents[A, A]):
     def observe(self) -> Seen[A]:
         """The current observations. Both agents see the same, and get the same tensor."""
         return dict.fromkeys(AGENTS, self._export(self.observation()))
+
+    def close(self) -> None:
+        super().close()
+        self._check_actions()
 
     def render(self, row: int = 0) -> Any:
         """Draw one row in the environment's `render_mode`."""
@@ -192,6 +214,9 @@ class ArrayEnv(TwoAgents[A, A]):
 
     def begin(self, seed: Seeds, mask: np.ndarray | None, starts: Starts) -> None:
         """`restart` at the user's call."""
+        self._check_actions()
+        if self._state is not None:
+            self._current()  # This refuses a capture before anything has changed.
         self.restart(seed, mask, starts)
         self._note_reset(seed, any(start.arrays for _, start in starts))
         self.show()
@@ -245,6 +270,7 @@ class ArrayEnv(TwoAgents[A, A]):
         reward, info = self._played(defender, attacker, None, observed)
         if self._any_finished():
             self._ended = self._finished()
+        self._check_actions(valid, not self.running)
         return _voided(reward, valid), info
 
     def play_except(
@@ -253,6 +279,7 @@ class ArrayEnv(TwoAgents[A, A]):
         """`play`, but the `resting` rows stay as they are, with zeros for their rewards and infos."""
         reward, info = self._played(defender, attacker, resting, observed=False)
         self._mark(self.ended | (~resting & self._finished()))
+        self._check_actions(valid, not self.running)
         return _voided(reward, valid), info
 
     def show(self) -> None:
@@ -271,6 +298,28 @@ class ArrayEnv(TwoAgents[A, A]):
     @property
     def _round(self) -> Any:
         return None if self._state is None else self._counters.round
+
+    def _current(self) -> State:
+        state = super()._current()
+        if in_foreign_capture(state.key):
+            raise RuntimeError(
+                "a batch counts its rounds on the host, so a CUDA graph of its calls would replay them wrongly; "
+                "call it outside the capture, or use rollout(), which replays a graph of its own"
+            )
+        return state
+
+    def _check_actions(self, valid: Array | None = None, now: bool = True) -> None:
+        """Keep a step's mask of valid actions. Read all that are kept `now`, or if there are many, which waits."""
+        if valid is not None:
+            self._unchecked = (*self._unchecked, valid)
+        if self._unchecked and (now or len(self._unchecked) == MOST_UNCHECKED):
+            masks, self._unchecked = self._unchecked, ()
+            if (wrong := ~namespace(masks[0]).stack(masks)).any():
+                step, row = np.argwhere(to_numpy(wrong))[0]
+                raise ValueError(
+                    f"an action in row {row} was out of range, {len(masks) - 1 - step} steps before the last. It was "
+                    "played as 0, for a reward of NaN. Actions on a GPU are checked when an episode ends"
+                )
 
     def _count(self, seed: np.ndarray, episode: np.ndarray, played: np.ndarray) -> None:
         counters = Counters.of(seed, episode, played)
@@ -441,6 +490,49 @@ class ArrayEnv(TwoAgents[A, A]):
 
 class TensorEnv(ArrayEnv["torch.Tensor"]):
     """An `ArrayEnv` that hands out torch tensors, also when the CPU kernels compute them."""
+
+    _RECORDED = (*ArrayEnv._RECORDED, "_seats", "_replays")
+
+    def step(self, actions: Mapping[str, Actions]) -> BatchStep["torch.Tensor"]:
+        self.check_running()
+        return (self._replays and self._replays.step(actions)) or self._stepped(*self.moves(actions))
+
+    def rollout(self, policies: Mapping[str, PolicySource] | PolicySource, steps: int) -> Rollout:
+        """Let two policies play on from where the batch stands, as so many calls of `step` would.
+
+        Moves are drawn with each scenario's own random numbers, as an opponent's are. No gradients are kept.
+
+        Args:
+            policies: for "defender" and for "attacker", a policy of any kind; or one for both. A torch module that plays
+                both is asked once a round, and may answer with a dict of both roles' probabilities.
+            steps: the number of rounds, T.
+
+        Example:
+            >>> from swarmenv import batch
+            >>> envs = batch.make("Markov-v0", 4, "cpu")
+            >>> _ = envs.reset(seed=0)
+            >>> envs.rollout({"defender": "uniform", "attacker": "uniform"}, steps=3).observations.shape
+            torch.Size([3, 4, 11])
+        """
+        self.check_running()
+        left = MAX_CYCLES if self.autoreset else max(self._max_cycles - self._counters.longest, 1)
+        steps = check_int("steps" if self.autoreset else "without autoreset, steps", steps, 1, left)
+        players = self._seats.players(policies)
+        self._check_actions()
+        wanted, self.final_obs = self.final_obs, False
+        try:
+            replayed = self._replays and self._replays.rollout(players, steps)
+            return replayed or stacked(stepped(self, players, steps))
+        finally:
+            self.final_obs = wanted
+
+    def _compile(self) -> None:
+        super()._compile()
+        self._seats, self._replays = Seats(self.game), None
+        if hasattr(self.game.backend, "device"):
+            from swarmenv.batch.replay import Replays
+
+            self._replays = Replays(self)
 
     @property
     def device(self) -> "torch.device":

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from swarmenv.arrays import Array, namespace, on_host
+from swarmenv.backends import in_foreign_capture
 
 T = TypeVar("T")
 
@@ -40,7 +41,7 @@ def _can_keep(arrays: tuple[Array, ...]) -> bool:
     xp = namespace(arrays[0])
     if xp is np:
         return True
-    if xp.compiler.is_compiling():
+    if xp.compiler.is_compiling() or in_foreign_capture(arrays[0]):
         return False
     return not any(x.requires_grad or (x.is_inference() and not on_host(x)) for x in arrays)
 

@@ -80,16 +80,22 @@ class Turn(Generic[G]):
         """The uniform numbers (B,) from which a role samples this round's move. A continuous one needs two sets."""
         backend, key = self.game.backend, self.key
         counter = hashing.MOVES + 2 * self.round + (role == "attacker") + second * hashing.MOVES
-        if len(key) == 1:
-            return backend.uniform(key, counter.item(), 1)[:, 0]
+        if len(key) == 1 or (counter == counter[0]).all():
+            return backend.uniform(key, int(counter[0]), 1)[:, 0]
         return hashing.unit(hashing.word(key[:, 0], key[:, 1], backend.integers(counter)), backend.dtype)
 
     def sample(self, role: str, strategy: Array) -> Array:
         """Moves drawn from a strategy. A continuous action is its own move."""
         if self.game.continuous(role):
             return strategy
-        running = cast(strategy, widest(strategy)).cumsum(-1)
-        return (running[:, :-1] <= self.noise(role)[:, None] * running[:, -1:]).sum(-1)
+        return self.game.backend.rowwise(_drawn, strategy, self.noise(role))
+
+
+def _drawn(strategy: Array, noise: Array) -> Array:
+    """The moves (B,) that uniform numbers (B,) select."""
+    running = cast(strategy, widest(strategy)).cumsum(-1)
+    moves = (running <= noise[:, None] * running[:, -1:]).sum(-1)
+    return moves - (moves == strategy.shape[-1]) * 1
 
 
 def _where(rows: Array, new: Array, old: Array) -> Array:

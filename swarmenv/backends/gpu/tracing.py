@@ -11,6 +11,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partialmethod, reduce
+from itertools import accumulate
 from types import SimpleNamespace
 from typing import Any
 
@@ -225,6 +226,10 @@ class Traced(NDArrayOperatorsMixin):
 
     def mean(self, axis: int) -> "Traced":
         return self.sum(axis) / self.shape[axis]
+
+    def cumsum(self, axis: int) -> "Traced":
+        sums = [x.names for x in accumulate(self._moved(np.moveaxis(self.names, axis, 0)))]
+        return self._moved(np.stack(sums, axis))
 
     def _folded(self, operation: np.ufunc, axis: int) -> "Traced":
         return reduce(operation, self._moved(np.moveaxis(self.names, axis, 0)))
