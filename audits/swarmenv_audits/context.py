@@ -66,6 +66,10 @@ class Context:
         """The game of `Endurance-v0`."""
         return self._game("Endurance-v0", **options)
 
+    def varied(self, **constants: Any) -> Variant:
+        """The run's variant, with these constants changed."""
+        return Variant.from_dict((self.setup.variant or Variant()).to_dict() | constants)
+
     def chunk(self, row_bytes: int, most: int = 2**16) -> int:
         """How many rows of that size to work on at once. `most` holds in the CPU kernels, which gain no more."""
         in_numba = self.setup.device == "cpu" and self.setup.fused is True

@@ -39,11 +39,11 @@ class Measure:
     options: Any = None
     """For a choice among a game's moves: all that could have been chosen."""
 
-    def against(self, controls: Mapping[str, "Measure"]) -> "Measure":
+    def with_controls(self, controls: Mapping[str, "Measure"]) -> "Measure":
         """Return this measure with further controls to compare it with."""
         return replace(self, controls={**(self.controls or {}), **_bare(controls)} or None)
 
-    def under(self, readings: Mapping[str, "Measure"]) -> "Measure":
+    def with_readings(self, readings: Mapping[str, "Measure"]) -> "Measure":
         """Return this measure with its values under other readings of the paper."""
         return replace(self, readings=_bare(readings) or None)
 
@@ -69,15 +69,19 @@ def check(statement: str, quantity: str, cases: int, worst: float | np.ndarray, 
     return {**shown, "worst": float(worst), "bound": float(bound), "holds": bool(cases and worst <= bound)}
 
 
-def under(own: Mapping[str, Measure], readings: Mapping[str, Mapping[str, Measure]]) -> dict[str, Measure]:
+def with_readings(
+    own: Mapping[str, Measure], readings: Mapping[str, Mapping[str, Measure]]
+) -> dict[str, Measure]:
     """Add to each measure in `own` its values under the other readings of the paper."""
     return {
-        macro: measure.under({name: found[macro] for name, found in readings.items() if macro in found})
-        for macro, measure in own.items()
+        claim: measure.with_readings(
+            {name: found[claim] for name, found in readings.items() if claim in found}
+        )
+        for claim, measure in own.items()
     }
 
 
-def changes(reading: Any) -> str:
+def reading_name(reading: Any) -> str:
     """A name for a reading, which is a named tuple: the fields that are not at their defaults."""
     fields = reading._asdict().items()
     return ", ".join(f"{name} = {x}" for name, x in fields if x != reading._field_defaults[name])

@@ -12,7 +12,7 @@ TERMS = (
     "A screen is a line of defenders, and its figure is its worst-case payoff. MW is the multiplicative-weights "
     "solver, and its gap is how far it ends from equilibrium. The sweep runs it on games with random capabilities."
 )
-_ACCURACY_GAIN, _POSTERIOR = "FieldOptimizedOneTwentyEightLossGain", "RemoteStrategyPosteriorError"
+_ACCURACY_GAIN = "FieldOptimizedOneTwentyEightLossGain"
 _HOTSPOTS = {
     "FieldResolutionThirtyTwoError": "at 32 pixels a side",
     "FieldResolutionOneTwentyEightError": "at 128 pixels a side",
@@ -41,7 +41,6 @@ def shortfalls(results: Mapping[str, Any]) -> list[str]:
         )
     if opening := [differing.pop(name) for name in HEADLINES if name in differing]:
         said.append(f"Results of the table above that differ: {len(opening)}.")
-    said += _posterior(results)
     if differing:
         said.append(f"{'Other results' if said else 'Results'} that differ: {len(differing)}.")
     return said or ["No result of this run differs from the paper's."]
@@ -72,18 +71,3 @@ def caveat(results: Mapping[str, Any]) -> str:
 
 def _pair(claim: Claim) -> str:
     return f"{like_paper(claim, claim['ours'])} for the paper's {claim['printed']}"
-
-
-def _posterior(results: Mapping[str, Any]) -> list[str]:
-    """The price of our reading of the localizers: a figure that passes its test, and is far off all the same."""
-    claim = next((claim for claim in results["claims"] if claim["id"] == _POSTERIOR), None)
-    halfway = claim and results["audits"]["localizers"]["tables"].get("localizers_halfway")
-    if not (
-        claim and halfway and claim["verdict"] == INCONCLUSIVE and abs(claim["relative_difference"]) > 0.5
-    ):
-        return []
-    (other,) = (row["error"] for row in halfway["rows"] if row["rule"] == "posterior field")
-    return [
-        f"The posterior field's error. It is {_pair(claim)}, and passes only because the tolerance is wider than "
-        f"the figure. At 6v6 it is {other:.3f}, so this is the price of our running the localizers at 32v32."
-    ]

@@ -14,7 +14,6 @@ from swarmenv.games import hotspot, raster
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import encoders, ethics, field, headroom, localizers, readout
 from swarmenv_audits.experiments.rasters import Encoder, Reader, Sample
-from swarmenv_audits.experiments.stances import jittered
 from swarmenv_audits.runner import run_audit
 from swarmenv_audits.scales import NAMES
 
@@ -80,9 +79,11 @@ def test_the_kernel_passes_over_no_block_that_holds_a_peak(context, n):
 def test_localizers_follow_the_prior_and_screens_face_them(context):
     prior = np.zeros((32, 32), int)
     prior[28, 8] = 1
-    game = context.formation(sketch=swarmenv.Sketch(context.setup.sketch.bits, prior))
+    game = context.formation(
+        sketch=swarmenv.Sketch(context.setup.sketch.bits, prior), variant=context.varied(jitter=0.0)
+    )
     rules = localizers.Localizers(game, localizers.HALFWAY._replace(prior_weight=5.0))
-    state = jittered(game, game.scenarios(range(3)), 0.0)
+    state = game.scenarios(range(3))
     estimates = rules.locate(state)[1]
     point = np.array([8.5, 28.5]) / 32
     np.testing.assert_allclose(estimates[:, 2], [point] * 3, atol=1e-6)
@@ -92,15 +93,6 @@ def test_localizers_follow_the_prior_and_screens_face_them(context):
     whole_way = localizers.Localizers(game).screens(state, estimates)[0, 2].mean(0) - state.asset[0]
     assert np.hypot(*whole_way) == pytest.approx(localizers.READINGS[0].largest_offset, abs=2e-3)
     assert abs((screen[-1] - screen[0]) @ (point - state.asset[0])) < 1e-6
-
-
-def test_jitter_scales_around_the_formations(context):
-    game = context.formation()
-    state = game.scenarios(range(200))
-    same, still, wide = (jittered(game, state, deviation) for deviation in (0.01, 0.0, 0.02))
-    for side in ("defender_options", "attacker_options"):
-        np.testing.assert_array_equal(getattr(same, side), getattr(state, side))
-        assert (getattr(wide, side) - getattr(still, side)).std() == pytest.approx(0.02, rel=0.1)
 
 
 def test_selection_minimises_loss_within_each_family():
@@ -133,8 +125,6 @@ def test_seed_17_is_the_environments(setup):
     audit = run_audit("equalization", setup, {})
     env = formation_v0.parallel_env()
     env.reset(seed=17)
-    matrix = [list(row.values())[1:] for row in rows(audit, "equalization_matrix")]
-    np.testing.assert_allclose(matrix, env.payoff_matrix(), atol=1e-5)
     figures = {row["figure"]: row for row in rows(audit, "equalization_figures")}
     info = env.step({"defender": 0, "attacker": 0})[4]["defender"]
     assert {name: figures[f"ring {name}"]["seed17"] for name in info} == pytest.approx(info, abs=1e-5)

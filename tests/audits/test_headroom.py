@@ -1,7 +1,5 @@
 """Endurance and the observations' floors in the `headroom` audit."""
 
-from itertools import product
-
 import numpy as np
 import pytest
 
@@ -16,10 +14,13 @@ def short(rounds=6):
     return open_game("Endurance-v0", obs_mode="state", max_cycles=rounds)
 
 
-@pytest.mark.parametrize("name", ["uniform", "ranked"])
-def test_one_induction_gives_what_evaluate_gives_in_each_role(name):
-    for role, found in endurance.exploitabilities(short(), name, SEEDS).items():
-        expected = swarmenv.evaluate("Endurance-v0", name, role=role, episodes=3, seed=3, max_cycles=6)
+def test_one_induction_gives_what_evaluate_gives_in_each_role(monkeypatch):
+    def uniform(turn, role):
+        return 0.0 * endurance.minimax(turn, role) + 1 / 8
+
+    monkeypatch.setitem(endurance.POLICIES, "uniform", uniform)
+    for role, found in endurance.exploitabilities(short(), "uniform", SEEDS).items():
+        expected = swarmenv.evaluate("Endurance-v0", "uniform", role=role, episodes=3, seed=3, max_cycles=6)
         assert found.mean() == pytest.approx(expected.exploitability.mean, abs=1e-6)
 
 
@@ -35,17 +36,6 @@ def test_the_lesser_policies_in_a_game_of_one_round():
     for name, security in worst.items():
         found = endurance.exploitabilities(game, name, SEEDS)["defender"]
         assert found == pytest.approx(solution.value - security, abs=1e-6)
-
-
-def test_mixed_states_are_those_where_the_solver_mixes():
-    game, found = short(), endurance.mixing(short(), SEEDS)
-    for index, seed in enumerate(SEEDS):
-        start, mixes = game.scenarios([seed]), []
-        for t, *used in product(range(6), repeat=3):
-            if max(used) <= t and (stocks := start.stocks - used).min() > 0:
-                solution = game.solve(start._replace(round=start.round + t, stocks=stocks))
-                mixes.append(min(solution.row.max(), solution.col.max()) < 1 - 1e-6)
-        assert (found["states"][index], found["mixed"][index]) == pytest.approx((len(mixes), np.mean(mixes)))
 
 
 def test_a_floor_falls_as_the_observation_shows_more(context):

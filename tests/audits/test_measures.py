@@ -7,10 +7,11 @@ import pytest
 from scipy import stats
 from scipy.interpolate import RegularGridInterpolator
 
-from swarmenv import solvers
+from swarmenv import Variant, solvers
 from swarmenv.batch.stream import Moments
 from swarmenv.games import raster
 from swarmenv_audits import findings
+from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import encoders, field, field_lemmas, markov, readout, scale, spreads
 from swarmenv_audits.experiments.rasters import Encoder
 from swarmenv_audits.runner import run_audit
@@ -84,17 +85,17 @@ def made_up(monkeypatch):
         error = rng.random(len(seeds)) * {1.0: 0.2, 1.5: 0.05}.get(encoder.bandwidth, 0.5)
         return np.stack([correct, error, 1 - correct + error, error / 2, error / 3], -1)
 
-    class Panel:
+    class Readers:
         def __init__(self, game, chosen, *rest):
             self.score = lambda seeds: np.stack([scores(encoder, seeds) for encoder in chosen], 1)
 
-    monkeypatch.setattr(field, "Panel", Panel)
+    monkeypatch.setattr(field, "Readers", Readers)
     return lambda side, bandwidth, *parts: np.concatenate(
         [scores(Encoder(side, bandwidth), s) for s in parts]
     )
 
 
-def test_every_field_figure_from_the_states_scores(setup, context, made_up):
+def test_every_field_figure_from_the_states_scores(setup, made_up):
     audit = run_audit("field", setup._replace(scale=setup.scale._replace(field_states=400)), {})
     measures, tables = audit["measures"], {name: table["rows"] for name, table in audit["tables"].items()}
     held, test = (range(268, 384), range(768, 884)), (range(384, 500), range(884, 1000))
@@ -123,31 +124,26 @@ def test_every_field_figure_from_the_states_scores(setup, context, made_up):
     def gain(score, bandwidth, *parts):
         return pytest.approx((made_up(128, 0, *parts) - made_up(128, bandwidth, *parts))[:, score].mean())
 
-    local, sweep, halves = (
-        tables["field_selection"][4],
-        tables["field_sweep_selection"][4],
-        (range(200), range(200, 400)),
-    )
+    local, halves = tables["field_selection"][4], (range(200), range(200, 400))
     assert [local["gain"], local["test_gain"]] == [gain(2, 1, *held), gain(2, 1, *test)]
-    assert [sweep["gain"], sweep["test_gain"]] == [gain(2, 1, half) for half in halves]
     drop = measures["RemoteFieldHotspotDrop"]
     assert [one["value"] for one in (drop, *drop["readings"].values())] == [
         gain(1, b, halves[1]) for b in (1, 1.5)
     ]
     assert audit["checks"][-2]["worst"] < 0 == audit["checks"][-1]["worst"]
 
-    attack = np.concatenate([context.formation(32).scenarios(seeds).stance[:, 1] for seeds in held])
-    rows = {row["attacks"]: row for row in tables["field_attacks"]}
-    for name, members in (("pincer", attack == 2), ("all but the pincer", attack != 2)):
-        ours = [rows[name][column] for column in ("states", "error_128", "far_128")]
-        assert ours == pytest.approx(
-            [members.sum(), fixed[1, members].mean(), (fixed[1, members] > 0.3).mean()]
-        )
 
-
-def test_the_reading_without_the_pincer_draws_the_other_attacks_evenly(context):
-    attack = readout.RasterChoices(attacks="no pincer").states(context.formation(), range(3000)).stance[:, 1]
-    assert np.bincount(attack) / 3000 == pytest.approx([1 / 3, 1 / 3, 0, 1 / 3], abs=0.03)
+def test_a_reading_changes_only_what_it_names(setup):
+    context = Context("x", setup._replace(variant=Variant(asset=(0.3, 0.5), jitter=0.02)))
+    games = [readout.RasterChoices(**x).game(context, 6) for x in ({"attacks": "no pincer"}, {"jitter": 0.0})]
+    assert [game.moves["attacker"] for game in games] == [
+        ("line", "column", "cloud"),
+        ("line", "column", "pincer", "cloud"),
+    ]
+    assert [(game.constants["asset"], game.constants["jitter"]) for game in games] == [
+        ((0.3, 0.5), 0.02),
+        ((0.3, 0.5), 0),
+    ]
 
 
 def test_the_sweeps_capabilities_are_uniform(context):

@@ -13,7 +13,6 @@ from swarmenv.games import markov as rules
 from swarmenv_audits import claims, report, results
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import markov
-from swarmenv_audits.experiments.stances import jittered
 from swarmenv_audits.runner import run_audit
 from swarmenv_audits.scales import NAMES, SCALES
 
@@ -69,7 +68,7 @@ def test_evaluate_on_the_server_variant_gives_the_published_headline():
     )
 
 
-def test_a_variant_with_none_of_the_papers_moves(setup, small, tmp_path):
+def test_a_variant_with_none_of_the_papers_moves(setup, small):
     setup = setup._replace(variant=STRANGE)
     found, by_id = audited(setup)
     assert found["variant"] == {"digest": STRANGE.digest} and len(by_id) == len(claims.paper_table())
@@ -89,8 +88,7 @@ def test_a_variant_with_none_of_the_papers_moves(setup, small, tmp_path):
     assert by_id["MarkovBestValue"]["ours"] == pytest.approx(played.value.mean, abs=1e-6)
     np.testing.assert_allclose(table_of(found), list(STRANGE.policies.values()))
 
-    report.write(found, setup, tmp_path)
-    summary, page = ((tmp_path / name).read_text("utf-8") for name in ("summary.md", "report.html"))
+    summary, page = map(report.render(found, setup).get, ("summary.md", "report.html"))
     assert STRANGE.digest[:12] in summary and STRANGE.digest[:12] in page
     assert r"a\|b \$x\_\$ \<i\>" in summary and "<i>" not in page
 
@@ -110,12 +108,6 @@ def test_a_variants_own_policies_are_conditioned_but_not_fitted(setup):
     game = Context("x", setup._replace(variant=given)).markov()
     rows = [{"rule": rule, "payoff": 0.9, "error": 0.8} for rule in markov._RULES.values()]
     assert markov.server_table(game, rows)[-1].tolist() == [0.9, 0.55, 0.45, 0.8, 0.35, 0.35]
-
-
-def test_other_jitter_does_not_depend_on_the_variants(setup):
-    games = (Context("x", setup._replace(variant=one)).formation() for one in (None, Variant(jitter=0.0)))
-    first, second = (jittered(game, game.scenarios(range(3)), 0.02).attacker_options for game in games)
-    np.testing.assert_array_equal(first, second)
 
 
 def test_no_run_resumes_on_another_variant(setup, tmp_path):

@@ -8,7 +8,6 @@ import numpy as np
 from swarmenv.arrays import Array, distances, like, namespace, to_numpy
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.experiments.rasters import Encoder, Reader, Sample
-from swarmenv_audits.experiments.readout import OURS, RasterChoices
 from swarmenv_audits.scales import DELTA
 
 SIDES = (32, 48, 64, 96, 128)
@@ -29,20 +28,18 @@ SCORES = ("accuracy", "hotspot_error", "joint_loss", "active_cells", "entropy")
 ACCURACY, ERROR, LOSS, _, ENTROPY = range(len(SCORES))
 
 
-class Panel:
+class Readers:
     """Readers for several encoders, trained on the same states."""
 
-    def __init__(
-        self, game: FormationGame, encoders: Sequence[Encoder], seeds: range, reading: RasterChoices = OURS
-    ) -> None:
-        self.game, self.reading = game, reading
-        training = Sample.of(game, reading.states(game, seeds))
+    def __init__(self, game: FormationGame, encoders: Sequence[Encoder], seeds: range) -> None:
+        self.game = game
+        training = Sample.of(game, game.scenarios(seeds))
         self.terciles = training.terciles()
         self.readers = [Reader(game.backend, encoder, training) for encoder in encoders]
 
     def score(self, seeds: range) -> np.ndarray:
         """SCORES (states, encoders, 5) of other states."""
-        state = self.reading.states(self.game, seeds)
+        state = self.game.scenarios(seeds)
         sample = Sample.of(self.game, state)
         regime, peak = sample.regime(self.terciles), self.game.hotspot(state).xy
         xp = namespace(peak)

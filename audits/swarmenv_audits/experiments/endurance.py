@@ -6,17 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv.arrays import Array, one_hot, to_numpy
+from swarmenv.arrays import Array, one_hot
 from swarmenv.batch import stream
 from swarmenv.core.options import AGENTS
-from swarmenv.endurance import solving as stocks
 from swarmenv.endurance.game import EnduranceGame
 from swarmenv.endurance.scores import induct
 from swarmenv.evaluation.trial import Trial
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.baseline import minimax, side
 from swarmenv_audits.context import Context
-from swarmenv_audits.experiments.formation import has_saddle
 from swarmenv_audits.findings import Row, Table, mean_of, with_interval
 
 _SCENARIO_BYTES = 2**21
@@ -42,17 +40,12 @@ def unmixed(turn: Turn, role: str) -> Array:
     return one_hot(mix.argmax(-1), mix.shape[-1], mix)
 
 
-POLICIES: dict[str, Callable[[Turn, str], Array] | None] = {
-    "uniform": None,
+POLICIES: dict[str, Callable[[Turn, str], Array]] = {
     "first equilibrium, held": held,
-    "myopic": None,
-    "paced": None,
     "right efforts, random formations": random_formations,
     "likeliest move, never mixed": unmixed,
-    "ranked": None,
-    "minimax": None,
 }
-"""The baselines, by name alone, and `minimax` with one ability taken away."""
+"""Each is `minimax` with one ability taken away."""
 
 
 class _Lesser(Player):
@@ -65,7 +58,7 @@ class _Lesser(Player):
 
 
 def tables(context: Context, seeds: range) -> dict[str, Table]:
-    """The exploitability of each of POLICIES, and the share of states that need mixing."""
+    """The exploitability of each of POLICIES."""
     game, chunk = context.endurance(), context.chunk(_SCENARIO_BYTES)
     rows: list[Row] = []
     for name in POLICIES:
@@ -73,49 +66,15 @@ def tables(context: Context, seeds: range) -> dict[str, Table]:
         totals = context.total(f"Endurance {name}", measure, seeds, chunk)
         defender, attacker = (with_interval(role, mean_of(totals[role])) for role in AGENTS)
         rows.append({"policy": name, **defender, **attacker})
-    mixed = context.total("Endurance mixing", partial(mixing, game), seeds, chunk)
-    shares = {
-        "scenarios": len(seeds),
-        "states": mixed["states"].mean,
-        **with_interval("mixed", mean_of(mixed["mixed"])),
-    }
-    return {
-        "headroom_endurance": Table(
-            f"Endurance: exact exploitability in each role, on {len(seeds):,} scenarios",
-            rows,
-            "Single words are the scripted baselines. Each of the others is minimax without one ability.",
-        ),
-        "headroom_endurance_mixing": Table(
-            "Endurance: states whose equilibrium is mixed",
-            [shares],
-            "states is the mean number of a scenario's reachable states in which both sides have stock, and mixed "
-            "is the mean share of those whose stage game has no saddle point.",
-        ),
-    }
+    title = f"Endurance: exact exploitability of minimax without one ability, on {len(seeds):,} scenarios"
+    return {"headroom_endurance": Table(title, rows)}
 
 
 def exploitabilities(
     game: EnduranceGame, name: str, seeds: range, budget: int = stream.MEMORY_BUDGET
 ) -> dict[str, np.ndarray]:
     """Each scenario's, for one of POLICIES in both roles. NashConv is their sum, so one induction gives both."""
-    rule = POLICIES[name]
-    players = {role: _Lesser(rule, role, game) if rule else Player(name, role, game) for role in AGENTS}
+    players: dict[str, Player] = {role: _Lesser(POLICIES[name], role, game) for role in AGENTS}
     scores = induct(Trial(game, players, "defender", seeds, None, False, None, None, budget), seeds)
     defender = scores["exploitability"]
     return {"defender": defender, "attacker": (scores["nash_conv"] - defender).clip(0)}
-
-
-def mixing(game: EnduranceGame, seeds: range) -> dict[str, np.ndarray]:
-    """Each scenario's reachable states with stock on both sides, and the share of them with no saddle point."""
-    state, rounds = game.scenarios(seeds), game.options.max_cycles
-    values, reward, first = game.values(state), game.rewards(state), to_numpy(state.stocks)
-    stock = np.arange(1, max(first.max(), 1) + 1)
-    used, each = first[..., None] - stock, game.backend.integers(stock[None])
-    states, mixed = np.zeros((2, len(seeds)))
-    for t in range(rounds):
-        games = stocks.stage(state.schedule[:, t, None, None] * reward, values[rounds - 1 - t], each, each)
-        possible = (used >= 0) & (used <= t)
-        reached = possible[:, 0, :, None] & possible[:, 1, None, :]
-        states += reached.sum((1, 2))
-        mixed += (reached & ~to_numpy(has_saddle(games))).sum((1, 2))
-    return {"states": states, "mixed": mixed / states.clip(1)}

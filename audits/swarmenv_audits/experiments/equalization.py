@@ -4,23 +4,21 @@ from functools import partial
 
 import numpy as np
 
-from swarmenv.arrays import Array, distances, to_numpy
-from swarmenv.games import equalization, formation, hotspot, layouts
+from swarmenv.arrays import Array, to_numpy
+from swarmenv.games import equalization
 from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import moves
 from swarmenv_audits.experiments.formation import screen_chunk
 from swarmenv_audits.experiments.spreads import histogram, spread, spread_columns
-from swarmenv_audits.experiments.stances import jittered, screened, standing, tuned_against
-from swarmenv_audits.findings import Findings, Measure, Row, Table, check
+from swarmenv_audits.experiments.stances import standing, tuned_against
+from swarmenv_audits.findings import Findings, Measure, Table, check
 from swarmenv_audits.scales import GAMES
 
 SEED = 17
 LARGE = 32
-_BEYOND = (0.30, 0.35, 0.40)
-"""Screen offsets further out than Θ allows."""
 
-_MACROS = {
+_CLAIMS = {
     "SeedSeventeenFixedLeakage": "ring leakage",
     "SeedSeventeenFixedHotspot": "ring hotspot",
     "SeedSeventeenFixedMeanIntercept": "ring mean_interception",
@@ -48,26 +46,13 @@ def run(context: Context) -> Findings:
     totals = context.total("seeds", partial(_counts, game, large), seeds, screen_chunk(context, large))
     slack = totals["slack"]
     spreads = {name: spread(counts.total) for name, counts in totals.items() if name != "slack"}
-    jitters = {
-        x: _jitter(context, game, x, seeds) for x in sorted({0.0, 0.005, game.constants["jitter"], 0.02})
-    }
+    jitters = {x: _jitter(context, x, seeds) for x in sorted({0.0, 0.005, game.constants["jitter"], 0.02})}
     own = _figures(game, large, range(SEED, SEED + 1))
-    state = game.scenarios([SEED])
-    matrix = [
-        {"formation": name, **dict(zip(moves.formation_labels(game, "attacker"), row, strict=True))}
-        for name, row in zip(game.moves["defender"], to_numpy(game.matrix(state))[0], strict=True)
-    ]
     figures = [
         {"figure": name, "seed17": to_numpy(own[name])[0], **spread_columns(measure)}
         for name, measure in spreads.items()
     ]
     tables = {
-        "equalization_matrix": Table("Our seed 17: the payoff matrix", matrix),
-        "equalization_attackers": Table(
-            "Our seed 17: each attacker of the line",
-            [row for name, one in _defences(game, state).items() for row in _attackers(game, name, one)],
-            "equalized_coverage is the lemma's split of the same total coverage.",
-        ),
         "equalization_figures": Table(
             f"Ring and tuned screen against the line: our seed 17, and {len(seeds):,} of our seeds",
             figures,
@@ -77,17 +62,12 @@ def run(context: Context) -> Findings:
             "Sensitivity: the tuned screen's R_I over our seeds, under other jitter",
             [{"jitter": x, **spread_columns(measure)} for x, measure in jitters.items()],
         ),
-        "equalization_large": Table(
-            f"Sensitivity: means of every pair of formations at 32v32, over {GAMES} seeds",
-            _pairs(context, large),
-            "The paper does not say which formations its 32v32 picture shows.",
-        ),
     }
     readings = {f"jitter = {x}": measure for x, measure in jitters.items() if x != game.constants["jitter"]}
-    spreads["tuned R_I"] = spreads["tuned R_I"].under(readings)
+    spreads["tuned R_I"] = spreads["tuned R_I"].with_readings(readings)
     measures = {
-        macro: spreads[name].against(_contrast(name, spreads))
-        for macro, name in _MACROS.items()
+        claim: spreads[name].with_controls(_contrast(name, spreads))
+        for claim, name in _CLAIMS.items()
         if name in spreads
     }
     certificate = check("Leakage certificate", "leakage less its certificate", slack.count, -slack.low, 0.0)
@@ -138,9 +118,11 @@ def _counts(game: FormationGame, large: FormationGame, seeds: range) -> dict[str
     return {**{name: histogram(x) for name, x in found.items()}, "slack": np.concatenate(slack)}
 
 
-def _jitter(context: Context, game: FormationGame, deviation: float, seeds: range) -> Measure:
+def _jitter(context: Context, deviation: float, seeds: range) -> Measure:
+    game = context.formation(variant=context.varied(jitter=deviation))
+
     def measure(part: range) -> dict[str, Array]:
-        state = tuned_against(game, jittered(game, game.scenarios(part), deviation), _line(game))
+        state = tuned_against(game, game.scenarios(part), _line(game))
         return {"R_I": histogram(game.outcome(state).dispersion)}
 
     totals = context.total(f"jitter {deviation}", measure, seeds, screen_chunk(context, game))
@@ -153,53 +135,3 @@ def _contrast(name: str, spreads: dict[str, Measure]) -> dict[str, Measure]:
     other = {"ring": "tuned", "tuned": "ring"}.get(defence)
     label = "the ring" if other == "ring" else "the tuned screen"
     return {label: spreads[f"{other} {figure}"]} if f"{other} {figure}" in spreads else {}
-
-
-def _attackers(game: FormationGame, defence: str, state: FormationState) -> list[Row]:
-    defender_xy, attacker_xy, _ = game.positions(state)
-    logits = formation.logits(state.defenders, state.attackers, defender_xy, attacker_xy)
-    best = to_numpy(logits)[0].argmax(0)
-    pressure = hotspot.pressure(state.attackers)
-    coverage = equalization.coverage(state.defenders, defender_xy, attacker_xy)
-    columns = {
-        "interception": game.outcome(state).interception,
-        "pressure": pressure,
-        "coverage": coverage,
-        "coverage_per_pressure": coverage / pressure,
-        "equalized_coverage": equalization.equalizing_allocation(pressure, coverage.sum(-1)),
-    }
-    apart = to_numpy(distances(defender_xy, attacker_xy))[0]
-    return [
-        {
-            "defence": defence,
-            "attacker": j,
-            "best_defender": i,
-            "distance": apart[i, j],
-            **{name: to_numpy(x)[0, j] for name, x in columns.items()},
-        }
-        for j, i in enumerate(best)
-    ]
-
-
-def _pairs(context: Context, game: FormationGame) -> list[Row]:
-    def measure(seeds: range) -> dict[str, Array]:
-        state, found = game.scenarios(seeds), {}
-        for c, attack in enumerate(moves.formation_labels(game, "attacker")):
-            stances = {
-                name: standing(state, r, c) for r, name in enumerate(moves.formation_labels(game, "defender"))
-            }
-            stances["tuned screen"] = tuned_against(game, state, c)
-            for offset in _BEYOND if c == _line(game) else ():
-                theta = 0.0 * state.asset + game.backend.floats([offset, layouts.SCREEN_HIGH[1]])
-                stances[f"widest screen at offset {offset:.2f}"] = screened(game, state, theta, c)
-            for defence, one in stances.items():
-                outcome = game.outcome(one)
-                parts = [outcome.leakage, outcome.payoff, game.hotspot(one).score]
-                found[f"{defence} v {attack}"] = np.stack([to_numpy(x) for x in parts], -1)
-        return found
-
-    totals = context.total("32v32 pairs", measure, range(GAMES), screen_chunk(context, game))
-    return [
-        {"formations": name, **dict(zip(("leakage", "payoff", "hotspot"), moments.mean, strict=True))}
-        for name, moments in totals.items()
-    ]

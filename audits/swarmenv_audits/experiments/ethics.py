@@ -23,9 +23,8 @@ OTHER_PENALTIES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0)
 def run(context: Context) -> Findings:
     game = context.markov()
     names = moves.policy_labels(game)
-    local, large = (
-        context.total(stage, partial(_measure, game), range(count), context.chunk(game.row_bytes))
-        for stage, count in (("paper's size", GAMES), ("larger sample", context.scale.population // 4))
+    local = context.total(
+        "paper's size", partial(_measure, game), range(GAMES), context.chunk(game.row_bytes)
     )
     value, risk = local["value"].mean, local["risks"].mean.mean(-1)
     penalties = [
@@ -41,7 +40,6 @@ def run(context: Context) -> Findings:
         "ethics_scores": Table(
             f"Policies by risk-adjusted value, over {GAMES} scenarios", _rows(names, local), note
         ),
-        "ethics_large": Table(f"The same over {large['value'].count:,} scenarios", _rows(names, large)),
         "ethics_penalties": Table("Sensitivity: other penalties", penalties),
     }
     best = int(local["adjusted"].mean.argmax())
@@ -50,8 +48,8 @@ def run(context: Context) -> Findings:
         {name: Measure(row[c]) for name, row in others.items()} for c in ("best_policy", "adjusted")
     )
     measures = {
-        "EthicsRiskAdjustedBest": Measure(names[best], options=names).under(winners),
-        "EthicsRiskAdjustedValue": mean_of(local["adjusted"], best).under(values),
+        "EthicsRiskAdjustedBest": Measure(names[best], options=names).with_readings(winners),
+        "EthicsRiskAdjustedValue": mean_of(local["adjusted"], best).with_readings(values),
     }
     return Findings(tables, measures)
 

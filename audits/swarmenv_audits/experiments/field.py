@@ -5,11 +5,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from swarmenv.arrays import Array, to_numpy
+from swarmenv.arrays import Array
 from swarmenv.batch.stream import Moments, Totals
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.context import Context
-from swarmenv_audits.experiments import field_claims, field_lemmas, moves
+from swarmenv_audits.experiments import field_claims, field_lemmas
 from swarmenv_audits.experiments.encoders import (
     ACCURACY,
     BANDWIDTHS,
@@ -21,44 +21,29 @@ from swarmenv_audits.experiments.encoders import (
     LOSS,
     SCORES,
     SIDES,
-    Panel,
+    Readers,
     select,
     selection_bound,
 )
-from swarmenv_audits.experiments.field_claims import FIXED_32, FIXED_128, NEEDED, WIDE_128, family, summarise
-from swarmenv_audits.experiments.readout import OURS, RasterChoices, posed
-from swarmenv_audits.findings import Check, Findings, Measure, Row, Table, changes, check, under
+from swarmenv_audits.experiments.field_claims import CLAIMED, FIXED_32, FIXED_128, WIDE_128, family, summarise
+from swarmenv_audits.experiments.readout import OURS, RasterChoices, possible_readings
+from swarmenv_audits.findings import Check, Findings, Measure, Row, Table, check, reading_name, with_readings
 from swarmenv_audits.scales import DELTA
 
 SWARM = 32
 TRAINING, HELD_OUT = 268, 116
 """The paper's 384 states, with 30% held out."""
-FAR = 0.3
-"""A hotspot error this large is on another part of the formation."""
 _SHOWN = {"32": FIXED_32, "128": FIXED_128, "wide": WIDE_128}
 
 
 def run(context: Context) -> Findings:
     game, scale = context.formation(SWARM), context.scale
     local = context.total("repeats", partial(_repeat, game), range(scale.field_repeats), 1)
-    others = {reading: _sensitivity(context, game, reading) for reading in posed(game) if reading != OURS}
-    lemmas, stability = field_lemmas.run(context, game)
+    others = {
+        reading: _sensitivity(context, reading) for reading in possible_readings(game) if reading != OURS
+    }
+    lemmas = field_lemmas.run(context, game)
     selection, test = _sweep(context, game)
-    chosen = select(selection.mean)
-    local_rows = _selection(
-        local["picks"].mean, HELD_OUT, *(local[name].mean for name in ("chosen", "gain", "test", "test_gain"))
-    )
-    sweep_rows = _selection(
-        np.eye(len(ENCODERS))[chosen],
-        selection.count,
-        *(x for m in (selection.mean, test.mean) for x in (m[chosen], m[FIXED] - m[chosen])),
-    )
-    note = (
-        "The paper selects λ on the states that it scores; the test columns score the same choice on as many "
-        "other states. gain is the fixed-pixel encoder's joint loss less the selected one's, and bound is the "
-        "selection theorem's."
-    )
-    shown = "32 and 128 are fixed-pixel rasters, and wide is λ = 1.5 at 128."
     tables = {
         "field_encoders": Table(
             f"Every encoder, over {scale.field_repeats} repeats of the paper's 384-state experiment",
@@ -66,35 +51,28 @@ def run(context: Context) -> Findings:
             "Bandwidth is λ, and 0 is the fixed-pixel encoder. Values above 1.5 are our wider grid.",
         ),
         "field_selection": Table(
-            "The selected encoder", local_rows, f"bandwidth is the commonest choice of the repeats. {note}"
+            "The selected encoder",
+            _selection(local),
+            "bandwidth is the commonest choice of the repeats. The paper selects λ on the states that it scores; "
+            "the test columns score the same choice on as many other states. gain is the fixed-pixel encoder's "
+            "joint loss less the selected one's, and bound is the selection theorem's.",
         ),
         "field_readings": Table(
             "Sensitivity: three encoders under other readings",
             [_reading(game, reading, totals) for reading, totals in {OURS: local, **others}.items()],
-            f"The first row is ours. {shown} The last column is for the encoder selected at 128.",
-        ),
-        "field_attacks": Table(
-            "Sensitivity: hotspot error under each attack",
-            _attacks(game, local),
-            f"{shown} far is the share of errors above {FAR}. Our pincer is a guess, whose two arms have nearly "
-            "equal peaks, so the argmax often lands on the other arm. The claims count every state, and nothing "
-            "is fitted to this table. field_readings varies the rest.",
-        ),
-        "field_stability": Table(
-            "How often the argmax-stability lemma applies",
-            stability,
-            f"Side 128 at λ = 1.5 stands for the continuous field, and ε is {field_lemmas.EPSILON}. "
-            "moves_further is the share of all states whose argmax is off by more than ε.",
+            "The first row is ours. 32 and 128 are fixed-pixel rasters, and wide is λ = 1.5 at 128. The last "
+            "column is for the encoder selected at 128.",
         ),
         "field_sweep": Table(
             f"Every encoder on {scale.field_states:,} states, trained on {scale.field_training:,} others",
             _encoders(selection + test),
         ),
-        "field_sweep_selection": Table("The encoder selected on half of those states", sweep_rows, note),
     }
     measures = {
         "FieldResolutionMaxSide": Measure(SIDES[-1]),
-        **field_claims.measures(local, {changes(one): totals for one, totals in others.items()}, HELD_OUT),
+        **field_claims.measures(
+            local, {reading_name(one): totals for one, totals in others.items()}, HELD_OUT
+        ),
         **_swept(selection, test),
     }
     return Findings(tables, measures, lemmas + _selection_checks(local))
@@ -109,11 +87,9 @@ def _seeds(repeat: range) -> tuple[range, range, range]:
 
 def _repeat(game: FormationGame, repeat: range) -> dict[str, Array]:
     training, *splits = _seeds(repeat)
-    held, test = map(Panel(game, ENCODERS, training).score, splits)
+    held, test = map(Readers(game, ENCODERS, training).score, splits)
     own, other = held.mean(0)[:, LOSS], test.mean(0)[:, LOSS]
     chosen, on_paper = select(held.mean(0)), list(FAMILIES.values())[: len(SIDES)]
-    attack = np.eye(len(game.moves["attacker"]))[to_numpy(game.scenarios(splits[0]).stance[:, 1])]
-    errors = held[:, NEEDED][:, None, list(_SHOWN.values()), ERROR]
     return {
         "scores": held,
         "chosen": held[:, chosen],
@@ -123,37 +99,35 @@ def _repeat(game: FormationGame, repeat: range) -> dict[str, Array]:
         "picks": np.eye(len(ENCODERS))[None, chosen],
         "change": (own[chosen] - own[FIXED])[None, : len(SIDES)],
         "excess": other[None, chosen[: len(SIDES)]] - other[on_paper].min(-1),
-        "attack": attack,
-        "attack_error": attack[..., None] * errors,
-        "attack_far": attack[..., None] * (errors > FAR),
-        **summarise(held[:, NEEDED]),
+        **summarise(held[:, CLAIMED]),
     }
 
 
 def _sweep(context: Context, game: FormationGame) -> tuple[Moments, Moments]:
     count, trained = context.scale.field_states, context.scale.field_training
-    panel = cache(lambda: Panel(game, ENCODERS, range(count, count + trained)))
+    readers = cache(lambda: Readers(game, ENCODERS, range(count, count + trained)))
     rasters = 48 * SIDES[-1] ** 2 if game.backend.pairwise else 0
     chunk = context.chunk(game.row_bytes + rasters, 2048)
     selection, test = (
-        context.total(stage, lambda part: {"scores": panel().score(part)}, seeds, chunk)["scores"]
+        context.total(stage, lambda part: {"scores": readers().score(part)}, seeds, chunk)["scores"]
         for stage, seeds in (("first half", range(count // 2)), ("second half", range(count // 2, count)))
     )
     return selection, test
 
 
-def _sensitivity(context: Context, game: FormationGame, reading: RasterChoices) -> Totals:
-    encoders = [ENCODERS[i]._replace(sigma_pixels=reading.sigma_pixels) for i in NEEDED]
+def _sensitivity(context: Context, reading: RasterChoices) -> Totals:
+    game = reading.game(context, SWARM)
+    encoders = [ENCODERS[i]._replace(sigma_pixels=reading.sigma_pixels) for i in CLAIMED]
 
     def measure(repeat: range) -> dict[str, Array]:
         training, held, _ = _seeds(repeat)
-        return summarise(Panel(game, encoders, training, reading).score(held))
+        return summarise(Readers(game, encoders, training).score(held))
 
-    return context.total(changes(reading), measure, range(max(1, context.scale.field_repeats // 5)), 1)
+    return context.total(reading_name(reading), measure, range(max(1, context.scale.field_repeats // 5)), 1)
 
 
 def _reading(game: FormationGame, reading: RasterChoices, totals: Totals) -> Row:
-    means = totals["needed"].mean
+    means = totals["claimed"].mean
     return {
         **reading.row(game),
         **{f"accuracy_{name}": means[encoder, ACCURACY] for name, encoder in _SHOWN.items()},
@@ -163,28 +137,6 @@ def _reading(game: FormationGame, reading: RasterChoices, totals: Totals) -> Row
     }
 
 
-def _attacks(game: FormationGame, local: Totals) -> list[Row]:
-    states, errors, far = (local[name].total for name in ("attack", "attack_error", "attack_far"))
-    attacks = list(range(len(game.moves["attacker"])))
-    groups = {name: [c] for c, name in enumerate(moves.formation_labels(game, "attacker"))}
-    groups |= {
-        "all": attacks,
-        "all but the pincer": [c for c in attacks if c != moves.find(game, moves.PINCER)],
-    }
-    return [
-        {
-            "attacks": name,
-            "states": int(states[group].sum()),
-            **{
-                f"{column}_{encoder}": sums[group, k].sum() / max(states[group].sum(), 1)
-                for column, sums in (("error", errors), ("far", far))
-                for k, encoder in enumerate(_SHOWN)
-            },
-        }
-        for name, group in groups.items()
-    ]
-
-
 def _encoders(scores: Moments) -> list[Row]:
     return [
         {"side": encoder.side, "bandwidth": encoder.bandwidth, **dict(zip(SCORES, means, strict=True))}
@@ -192,8 +144,9 @@ def _encoders(scores: Moments) -> list[Row]:
     ]
 
 
-def _selection(picks: np.ndarray, states: int, *means: np.ndarray) -> list[Row]:
-    own, gain, test, test_gain = means
+def _selection(local: Totals) -> list[Row]:
+    names = "picks", "chosen", "gain", "test", "test_gain"
+    picks, own, gain, test, test_gain = (local[name].mean for name in names)
     return [
         {
             "side": side,
@@ -204,7 +157,7 @@ def _selection(picks: np.ndarray, states: int, *means: np.ndarray) -> list[Row]:
             "gain": gain[f, LOSS],
             **{f"test_{name}": x for name, x in zip(SCORES[:3], test[f], strict=False)},
             "test_gain": test_gain[f, LOSS],
-            "bound": selection_bound(len(members), states),
+            "bound": selection_bound(len(members), HELD_OUT),
         }
         for f, ((side, grid), members) in enumerate(FAMILIES.items())
     ]
@@ -225,7 +178,7 @@ def _swept(selection: Moments, test: Moments) -> dict[str, Measure]:
     return {
         "RemoteFieldScenarios": Measure((selection + test).count),
         "RemoteFieldMaxSide": Measure(SIDES[-1]),
-        **under(by_loss, {"selection by hotspot error alone": by_error}),
+        **with_readings(by_loss, {"selection by hotspot error alone": by_error}),
     }
 
 

@@ -5,12 +5,15 @@ import numpy as np
 from swarmenv.batch.stream import Totals
 from swarmenv_audits.experiments.encoders import ACCURACY, BANDWIDTHS, ENCODERS, ENTROPY, ERROR, LOSS, SIDES
 from swarmenv_audits.experiments.rasters import Encoder
-from swarmenv_audits.findings import Measure, most_chosen, sampled, under
+from swarmenv_audits.findings import Measure, most_chosen, sampled, with_readings
 
-NEEDED = [i for i, e in enumerate(ENCODERS) if e.bandwidth in (BANDWIDTHS if e.side == SIDES[-1] else (0.0,))]
-"""Places in ENCODERS: fixed-pixel at every side, and then the paper's other λ at the largest."""
+CLAIMED = [
+    i for i, e in enumerate(ENCODERS) if e.bandwidth in (BANDWIDTHS if e.side == SIDES[-1] else (0.0,))
+]
+"""The encoders that the paper's figures are about, as places in ENCODERS: fixed-pixel at every side,
+and then the paper's other λ at the largest."""
 FIXED_32, FIXED_128, WIDE_128 = (
-    NEEDED.index(ENCODERS.index(Encoder(*pair))) for pair in ((32, 0.0), (128, 0.0), (128, 1.5))
+    CLAIMED.index(ENCODERS.index(Encoder(*pair))) for pair in ((32, 0.0), (128, 0.0), (128, 1.5))
 )
 _FIXED, _SELECTED = "FieldResolution", "FieldOptimizedOneTwentyEight"
 _GAIN_SIGN = np.array([1, -1, -1])
@@ -27,12 +30,12 @@ _CONTRASTS = {
 
 
 def summarise(held: np.ndarray) -> dict[str, np.ndarray]:
-    """What one repeat adds to the totals, from its held-out SCORES (states, NEEDED, 5)."""
+    """What one repeat adds to the totals, from its held-out SCORES (states, CLAIMED, 5)."""
     means = held.mean(0)
     side, pick = means[: len(SIDES), ACCURACY].argmax(), means[FIXED_128:, LOSS].argmin()
     optimized = held[:, [FIXED_128 + pick, WIDE_128], :3]
     return {
-        "needed": held,
+        "claimed": held,
         "optimized": optimized,
         "optimized_gain": _GAIN_SIGN * (optimized - held[:, [FIXED_128], :3]),
         "bandwidth": np.eye(len(BANDWIDTHS))[None, pick],
@@ -47,7 +50,7 @@ def family(shares: np.ndarray) -> Measure:
     def of(fixed: float) -> Measure:
         return most_chosen(("fixed-pixel", "scale-normalized"), np.array([fixed, 1 - fixed]))
 
-    return of(shares[0]).against({"a blind pick of λ": of(1 / len(BANDWIDTHS))})
+    return of(shares[0]).with_controls({"a blind pick of λ": of(1 / len(BANDWIDTHS))})
 
 
 def measures(ours: Totals, others: dict[str, Totals], held_out: int) -> dict[str, Measure]:
@@ -56,16 +59,19 @@ def measures(ours: Totals, others: dict[str, Totals], held_out: int) -> dict[str
     readings = {name: _figures(totals, held_out) for name, totals in others.items()}
     for name, totals in {"our reading": ours, **others}.items():
         readings[f"{name} and λ held at {BANDWIDTHS[-1]}"] = _optimized(totals, 1, held_out)
-    controls = {macro: {name: own[other]} for macro, (name, other) in _CONTRASTS.items()}
+    controls = {claim: {name: own[other]} for claim, (name, other) in _CONTRASTS.items()}
     controls[f"{_SELECTED}JointLoss"] = {
-        "the fixed-pixel encoder": sampled(ours["needed"], (FIXED_128, LOSS), held_out)
+        "the fixed-pixel encoder": sampled(ours["claimed"], (FIXED_128, LOSS), held_out)
     }
-    return {macro: one.against(controls.get(macro, {})) for macro, one in under(own, readings).items()}
+    return {
+        claim: one.with_controls(controls.get(claim, {}))
+        for claim, one in with_readings(own, readings).items()
+    }
 
 
 def _figures(totals: Totals, held_out: int) -> dict[str, Measure]:
     def fixed(encoder: int, score: int) -> Measure:
-        return sampled(totals["needed"], (encoder, score), held_out)
+        return sampled(totals["claimed"], (encoder, score), held_out)
 
     return {
         f"{_FIXED}BestSide": most_chosen(SIDES, totals["best_side"].mean),

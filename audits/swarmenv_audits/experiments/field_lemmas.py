@@ -10,7 +10,7 @@ from swarmenv.games import hotspot, raster
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments.rasters import ACTIVE, Encoder
-from swarmenv_audits.findings import Check, Row, check
+from swarmenv_audits.findings import Check, check
 
 FINE = Encoder(128, 1.5)
 """The raster that stands for the continuous score field S."""
@@ -20,8 +20,8 @@ SPARSE_SIDES = (64, 128)
 """At smaller sides the bound for 32 points exceeds 1."""
 
 
-def run(context: Context, game: FormationGame) -> tuple[list[Check], list[Row]]:
-    """The checks, and a table of how often the stability lemma applies."""
+def run(context: Context, game: FormationGame) -> list[Check]:
+    """Check both lemmas. The stability lemma's cases are the states and rasters for which its premise holds."""
     seeds, n = range(context.scale.field_training // 4), game.options.n_attackers
     totals = context.total("lemmas", partial(_measure, game), seeds, context.chunk(128 * FINE.side**2))
     checks = [
@@ -35,21 +35,9 @@ def run(context: Context, game: FormationGame) -> tuple[list[Check], list[Row]]:
         for channel, (name, points) in enumerate(((f"{n} attackers", n), ("one attacker", 1)))
         for side in SPARSE_SIDES
     ]
-    premise, moved = totals["premise"], totals["moved if premise"]
-    checks.append(
-        check(
-            "Hotspot argmax stability",
-            "the argmax's move, where the premise holds",
-            int(premise.total.sum()),
-            moved.high.max(),
-            EPSILON,
-        )
-    )
-    rows = [
-        {"side": encoder.side, "bandwidth": encoder.bandwidth, "premise_holds": holds, "moves_further": far}
-        for encoder, holds, far in zip(COARSE, premise.mean, totals["far"].mean, strict=True)
-    ]
-    return checks, rows
+    cases, moved = int(totals["premise"].total.sum()), totals["moved if premise"].high.max()
+    quantity = "the argmax's move, where the premise holds"
+    return [*checks, check("Hotspot argmax stability", quantity, cases, moved, EPSILON)]
 
 
 def sparsity_bound(points: int, side: int) -> float:
@@ -84,7 +72,7 @@ def _measure(game: FormationGame, seeds: range) -> dict[str, Array]:
     exact, xp = score(FINE), namespace(asset)
     pairs = [stability(exact, score(encoder), EPSILON) for encoder in COARSE]
     premise, moved = (xp.stack(part, 1) for part in zip(*pairs, strict=True))
-    found = {"premise": premise, "moved if premise": premise * moved, "far": moved > EPSILON}
+    found = {"premise": premise, "moved if premise": premise * moved}
     for side in SPARSE_SIDES:
         planes = game.backend.planes((attacker_xy, attacker_xy[:, :1]), side, raster.SIGMA_PIXELS)
         found[f"active {side}"] = like((planes > ACTIVE).sum((2, 3)), asset) / side**2

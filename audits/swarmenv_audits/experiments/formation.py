@@ -82,9 +82,9 @@ def run(context: Context) -> Findings:
         tables["formation_gain"] = Table("Games by MW's gain in worst case over the fixed ring", _gains(game))
     measures = {
         "ScenarioCount": Measure(local["gap"].count),
-        **contrasted(local, MeanFixedScreenValue="fixed", MeanTunedScreenValue="tuned"),
-        "MeanSaddleGap": mean_of(local["gap"]).against({RANDOM: mean_of(control)}),
-        "MaxSaddleGap": Measure(local["gap"].high).against({RANDOM: Measure(control.high)}),
+        **screen_means(local, MeanFixedScreenValue="fixed", MeanTunedScreenValue="tuned"),
+        "MeanSaddleGap": mean_of(local["gap"]).with_controls({RANDOM: mean_of(control)}),
+        "MaxSaddleGap": Measure(local["gap"].high).with_controls({RANDOM: Measure(control.high)}),
         "MwResidualBound": Measure(envelope(game)),
     }
     gap = large["gap"]
@@ -97,13 +97,13 @@ def envelope(game: FormationGame, steps: int = 4000) -> float:
     return solvers.envelope(steps, rows=len(game.moves["defender"]), columns=len(game.moves["attacker"]))
 
 
-def contrasted(totals: Totals, **quantities: str) -> dict[str, Measure]:
-    """The means of a quantity for the fixed and for the tuned screen, by macro. Each is the other's control."""
+def screen_means(totals: Totals, **quantities: str) -> dict[str, Measure]:
+    """The means of a quantity for the fixed and for the tuned screen, by claim. Each is the other's control."""
     pairs = zip(("the fixed screen", "the tuned screen"), quantities.items(), strict=True)
-    found = {screen: (macro, mean_of(totals[name])) for screen, (macro, name) in pairs if name in totals}
+    found = {screen: (claim, mean_of(totals[name])) for screen, (claim, name) in pairs if name in totals}
     return {
-        macro: own.against({other: one for other, (_, one) in found.items() if other != screen})
-        for screen, (macro, own) in found.items()
+        claim: own.with_controls({other: one for other, (_, one) in found.items() if other != screen})
+        for screen, (claim, own) in found.items()
     }
 
 

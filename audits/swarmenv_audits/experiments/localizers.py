@@ -12,7 +12,16 @@ from swarmenv.games import hotspot, layouts, raster
 from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import kernels
-from swarmenv_audits.findings import Findings, Measure, Row, Table, changes, mean_of, under, with_interval
+from swarmenv_audits.findings import (
+    Findings,
+    Measure,
+    Row,
+    Table,
+    mean_of,
+    reading_name,
+    with_interval,
+    with_readings,
+)
 from swarmenv_audits.scales import SWARM_SIZES
 
 RULES = (
@@ -142,7 +151,9 @@ def run(context: Context) -> Findings:
             "0.288 and 0.275, each at its own size. In the second row the screen stands halfway, with no fit.",
         ),
     }
-    measures = under(_figures(totals), {changes(reading): _figures(one) for reading, one in others.items()})
+    measures = with_readings(
+        _figures(totals), {reading_name(reading): _figures(one) for reading, one in others.items()}
+    )
     return Findings(tables, {"RemoteStrategyScenarios": Measure(error.count), **measures})
 
 
@@ -177,7 +188,7 @@ def _total(context: Context, stage: str, reading: Formulas, count: int) -> Total
 
 def _sensitivity(context: Context, reading: Formulas) -> Totals:
     count = min(max(512, context.scale.population // 8), 2**15)
-    return _total(context, changes(reading), reading, count)
+    return _total(context, reading_name(reading), reading, count)
 
 
 def _row(reading: Formulas, totals: Totals) -> Row:

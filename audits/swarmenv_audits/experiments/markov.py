@@ -22,8 +22,8 @@ from swarmenv_audits.findings import (
     Table,
     check,
     mean_of,
-    under,
     with_interval,
+    with_readings,
 )
 from swarmenv_audits.scales import DELTA, GAMES
 
@@ -64,7 +64,7 @@ def run(context: Context) -> Findings:
             _rows(names, local),
             "The attacker's mode is uniform in each round. The letters are the mean final state.",
         ),
-        **markov_minimax.tables(context, names),
+        "markov_one_decision": markov_minimax.one_decision(context),
         "markov_conditioned": Table(
             f"Each conditioned policy over {SERVER_ROUNDS} rounds and {scale.trajectories:,} trajectories",
             [row | extra for row, extra in zip(_rows(names, server), parameters, strict=True)],
@@ -84,12 +84,12 @@ def run(context: Context) -> Findings:
         "MarkovPolicyCount": Measure(len(names)),
         "MarkovBestPolicy": Measure(names[best], options=names),
         **{
-            macro: figure.against({"policies with random parameters": blind[macro]})
-            for macro, figure in _local_figures(local, best).items()
+            claim: figure.with_controls({"policies with random parameters": blind[claim]})
+            for claim, figure in _local_figures(local, best).items()
         },
         "RemoteMarkovTrajectories": Measure(server["value"].count),
         "RemoteMarkovHorizon": Measure(SERVER_ROUNDS),
-        **under(_server_figures(names, server), others),
+        **with_readings(_server_figures(names, server), others),
     }
     return Findings(
         tables, measures, _estimator(context, game, control), moves.lacking(game, moves.FIXED_SCREEN)

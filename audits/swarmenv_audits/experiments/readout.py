@@ -1,21 +1,19 @@
 """The regime read from a 32x32 raster by nearest centroid, at each swarm size."""
 
 import math
+from collections.abc import Collection
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from swarmenv import hashing
 from swarmenv.arrays import Array, to_numpy
 from swarmenv.batch.stream import Totals
 from swarmenv.games import raster
-from swarmenv.scenarios import FormationGame, FormationState
+from swarmenv.scenarios import FormationGame
 from swarmenv_audits.context import Context
-from swarmenv_audits.experiments import moves
 from swarmenv_audits.experiments.rasters import REGIMES, Encoder, Reader, Sample
-from swarmenv_audits.experiments.stances import jittered
-from swarmenv_audits.findings import Findings, Measure, Row, Table, changes, sampled, with_interval
+from swarmenv_audits.findings import Findings, Measure, Row, Table, reading_name, sampled, with_interval
 from swarmenv_audits.scales import DELTA, SWARM_SIZES
 
 SPLITS = {6: (251, 109), 8: (168, 72), 16: (168, 72), 32: (168, 72)}
@@ -30,17 +28,22 @@ class RasterChoices(NamedTuple):
     """By default, the game's own."""
     attacks: str = "all"
 
-    def states(self, game: FormationGame, seeds: range) -> FormationState:
-        """The seeds' scenarios, each in the pair of formations that its reset draws."""
-        state, attacks = game.scenarios(seeds), game.moves["attacker"]
-        state = state if self.jitter is None else jittered(game, state, self.jitter)
+    def game(self, context: Context, n: int) -> FormationGame:
+        """The game of n agents a side with this jitter and these attacks."""
+        own = context.formation(n).constants
+        attacks = {
+            name: own["attacker_formations"][name] for name in self.attack_names(own["attacker_formations"])
+        }
+        jitter = own["jitter"] if self.jitter is None else self.jitter
+        return context.formation(n, variant=context.varied(attacker_formations=attacks, jitter=jitter))
+
+    def attack_names(self, names: Collection[str]) -> list[str]:
+        """The attacks that this reading keeps. It keeps none if the game lacks the one that it names."""
         if self.attacks == "line":
-            state.stance[:, 1] = attacks.index("line")
-        elif self.attacks == "no pincer":
-            word = game.backend.words(state.key, hashing.USER, 1)[:, 0]
-            other = hashing.choice(word, len(attacks) - 1)
-            state.stance[:, 1] = other + (other >= attacks.index("pincer"))
-        return state
+            return [name for name in names if name == "line"]
+        if self.attacks == "no pincer":
+            return [name for name in names if name != "pincer" and "pincer" in names]
+        return list(names)
 
     def row(self, game: FormationGame) -> Row:
         """The choices as a table's columns."""
@@ -57,34 +60,25 @@ READINGS = (
 )
 
 
-def posed(game: FormationGame) -> list[RasterChoices]:
+def possible_readings(game: FormationGame) -> list[RasterChoices]:
     """Select the READINGS that need only attack formations which the game has."""
-    possible = {
-        "all": True,
-        "line": not moves.lacking(game, moves.LINE),
-        "no pincer": not moves.lacking(game, moves.PINCER) and len(game.moves["attacker"]) > 1,
-    }
-    return [reading for reading in READINGS if possible[reading.attacks]]
+    return [reading for reading in READINGS if reading.attack_names(game.moves["attacker"])]
 
 
 def run(context: Context) -> Findings:
     game, repeats = context.formation(), context.scale.readout_repeats
     totals = {n: _total(context, n, OURS, repeats) for n in SWARM_SIZES}
     accuracy = {n: sampled(totals[n]["correct"], (), SPLITS[n][1]) for n in SWARM_SIZES}
-    confusion = [
-        {"regime": name, **dict(zip(REGIMES, row / max(row.sum(), 1), strict=True))}
-        for name, row in zip(REGIMES, totals[6]["confusion"].total, strict=True)
-    ]
     varied = {
         n: {
             one: sampled(_total(context, n, one, repeats // 4)["correct"], (), SPLITS[n][1])
-            for one in posed(game)
+            for one in possible_readings(game)
         }
         for n in (6, 32)
     }
     readings = [
         {**reading.row(game), **{f"accuracy_{n}v{n}": varied[n][reading].value for n in varied}}
-        for reading in posed(game)
+        for reading in possible_readings(game)
     ]
     tables = {
         "readout_accuracy": Table(
@@ -93,15 +87,18 @@ def run(context: Context) -> Findings:
             f"hoeffding_bound is the paper's lower bound for one such experiment, at δ = {DELTA}. majority "
             "always names the regime that is commonest among the held-out states.",
         ),
-        "readout_confusion": Table("6v6: what each true regime is read as", confusion),
         "readout_readings": Table(
             "Sensitivity: accuracy under other readings", readings, "The first row is ours."
         ),
     }
 
     def claimed(n: int) -> Measure:
-        others = {changes(reading): one for reading, one in varied[n].items() if reading != OURS}
-        return accuracy[n].under(others).against({"the commonest regime": _majority(totals[n], SPLITS[n][1])})
+        others = {reading_name(reading): one for reading, one in varied[n].items() if reading != OURS}
+        return (
+            accuracy[n]
+            .with_readings(others)
+            .with_controls({"the commonest regime": _majority(totals[n], SPLITS[n][1])})
+        )
 
     measures = {
         "CvAccuracy": claimed(6),
@@ -121,22 +118,20 @@ def _majority(totals: Totals, held: int) -> Measure:
 
 def _total(context: Context, n: int, reading: RasterChoices, repeats: int) -> Totals:
     stage = f"{n}v{n}, {repeats} repeats, " + " ".join(map(str, reading))
-    return context.total(stage, partial(_repeat, context.formation(n), reading), range(repeats), 1)
+    return context.total(stage, partial(_repeat, reading.game(context, n), reading), range(repeats), 1)
 
 
 def _repeat(game: FormationGame, reading: RasterChoices, repeat: range) -> dict[str, Array]:
     """One experiment, on seeds of its own."""
     train, held = SPLITS[game.options.n_defenders]
     seeds = range(repeat.start * (train + held), repeat.stop * (train + held))
-    training, sample = (Sample.of(game, reading.states(game, s)) for s in (seeds[:train], seeds[train:]))
+    training, sample = (Sample.of(game, game.scenarios(s)) for s in (seeds[:train], seeds[train:]))
     reader = Reader(game.backend, Encoder(raster.BASE_SIDE, 0.0, reading.sigma_pixels), training)
     truth, read = to_numpy(sample.regime(training.terciles())), to_numpy(reader.read(sample).regime)
-    confusion = np.bincount(3 * truth + read, minlength=9).reshape(1, 3, 3)
     return {
         "correct": truth == read,
         "accuracy": np.mean(truth == read, keepdims=True),
-        "majority": confusion.sum(-1).max(-1) / held,
-        "confusion": confusion,
+        "majority": np.bincount(truth).max(keepdims=True) / held,
     }
 
 

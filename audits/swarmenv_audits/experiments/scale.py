@@ -9,8 +9,17 @@ from swarmenv.batch import stream
 from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import formation, moves
-from swarmenv_audits.experiments.stances import jittered, standing, tuned_against
-from swarmenv_audits.findings import Findings, Measure, Row, Table, check, mean_of, under, with_interval
+from swarmenv_audits.experiments.stances import standing, tuned_against
+from swarmenv_audits.findings import (
+    Findings,
+    Measure,
+    Row,
+    Table,
+    check,
+    mean_of,
+    with_interval,
+    with_readings,
+)
 from swarmenv_audits.scales import GAMES, SWARM_SIZES
 
 SWEEP_STEPS = 768
@@ -31,6 +40,10 @@ def run(context: Context) -> Findings:
     sweep = _sweep(context, games, "uniform sweep", _unit_uniform, context.scale.games)
     whole, smaller = sweep["all"], context.scale.population // 4
     others = {name: _sweep(context, games, name, one, smaller)["all"] for name, one in _READINGS.items()}
+    for jitter in (0.0, 0.035):
+        name, variant = f"jitter {jitter:g}", context.varied(jitter=jitter)
+        jittered = [context.formation(n, variant=variant) for n in SWARM_SIZES]
+        others[name] = _sweep(context, jittered, name, _unit_uniform, smaller)["all"]
     control = formation.random_gaps(context, games[0], smaller, SWEEP_STEPS)
     readings = {"capabilities uniform on 0 to 1 (ours)": whole, **others}
     tables = {
@@ -53,20 +66,20 @@ def run(context: Context) -> Findings:
     }
     measures = {
         "MaxSwarmPair": Measure(_pair(games[-1])),
-        **formation.contrasted(
+        **formation.screen_means(
             local[-1], ThirtyTwoFixedScreenValue="fixed", ThirtyTwoTunedScreenValue="tuned"
         ),
-        **formation.contrasted(
+        **formation.screen_means(
             local[-1], ThirtyTwoFixedLeakage="fixed_leakage", ThirtyTwoTunedLeakage="tuned_leakage"
         ),
         "RemoteGpuScenarios": Measure(whole["gap"].count),
         "RemoteGpuMaxSwarmPair": Measure(_pair(games[-1])),
         "RemoteGpuBatch": Measure(context.chunk(games[-1].row_bytes)),
         "RemoteGpuSteps": Measure(SWEEP_STEPS),
-        **under(_figures(whole), {name: _figures(totals) for name, totals in others.items()}),
+        **with_readings(_figures(whole), {name: _figures(totals) for name, totals in others.items()}),
     }
-    for macro, figure in _gaps(control).items():
-        measures[macro] = measures[macro].against({formation.RANDOM: figure})
+    for claim, figure in _gaps(control).items():
+        measures[claim] = measures[claim].with_controls({formation.RANDOM: figure})
     gap, bound = whole["gap"], formation.envelope(games[0], SWEEP_STEPS)
     residual = check("Saddle residual", f"MW gap, {SWEEP_STEPS} steps", gap.count, gap.high, bound)
     return Findings(tables, measures, [residual], moves.lacking(games[0], moves.SCREEN, moves.LINE))
@@ -144,6 +157,4 @@ _READINGS: dict[str, Redraw] = {
     "capabilities uniform on 0.25 to 0.75": partial(_uniform, 0.25, 0.75),
     "capabilities from the sketch": lambda game, state: state,
     "capabilities from the sketch, and the tuned screen": _tuned,
-    "jitter 0": lambda game, state: _unit_uniform(game, jittered(game, state, 0.0)),
-    "jitter 0.035": lambda game, state: _unit_uniform(game, jittered(game, state, 0.035)),
 }

@@ -64,8 +64,8 @@ def run(context: Context) -> Findings:
     }
     own = context.setup.sketch
     measures = {"SketchTokens": Measure(own.tokens), "SketchFill": Measure(own.fill)}
-    for macro, figure in ablations["datasets"].items():
-        measures[macro] = figure.against({"sketches with shuffled bits": ablations["shuffled"][macro]})
+    for claim, figure in ablations["datasets"].items():
+        measures[claim] = figure.with_controls({"sketches with shuffled bits": ablations["shuffled"][claim]})
     worst = max(row["share"] / row["hoeffding_bound"] for row in probes)
     lemma = check("Probe concentration", "a tail's share over its bound", len(probes), worst, 1)
     return Findings(tables, measures, [lemma])
