@@ -11,6 +11,7 @@ import pytest
 from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import cfr, expected_game_score, exploitability, value_iteration
 
+import hooked
 import swarmenv
 from support import close, run_python, sized_variant
 from swarmenv import openspiel
@@ -91,7 +92,7 @@ def test_refusals():
 def test_joint_actions_are_those_of_its_own_games():
     game = openspiel.load("Formation-v0", variant=sized_variant(3, 2))
     start = game.new_initial_state()
-    U = np.array([[game.rules.matrix(game.start)[0, r, c] for c in range(2)] for r in range(3)])
+    U = np.array([[game.rules.matrix(game.root.state)[0, r, c] for c in range(2)] for r in range(3)])
     names = [list(game.rules.moves[role]) for role in ("defender", "attacker")]
     theirs = pyspiel.create_matrix_game("m", "m", *names, U.tolist(), (-U).tolist()).new_initial_state()
     assert start.legal_actions() == theirs.legal_actions() and start.legal_actions_mask() == [1] * 6
@@ -209,3 +210,42 @@ def test_a_state_loads_in_a_new_process():
         print((state.history(), state.returns()))
     """
     assert run_python(code).strip() == str(ending(state))
+
+
+TWINS = {
+    "Goofspiel-v0": ({"cards": 3, "max_cycles": 3}, "goofspiel(num_cards=3,points_order=random)"),
+    "OshiZumo-v0": ({"coins": 3, "max_cycles": 3}, "oshi_zumo(coins=3,size=1,horizon=3)"),
+}
+
+
+def uniform_nash_conv(game):
+    turns = pyspiel.convert_to_turn_based(game)
+    return pyspiel.nash_conv(turns, pyspiel.UniformRandomPolicy(turns))
+
+
+@pytest.mark.parametrize("env_id", TWINS)
+def test_a_game_with_hooks_is_openspiels_own(env_id, registry):
+    hooked.register()
+    options, name = TWINS[env_id]
+    expected = uniform_nash_conv(pyspiel.load_game(name))
+    assert uniform_nash_conv(openspiel.load(env_id, **options)) == pytest.approx(expected, abs=1e-9)
+
+
+def test_chance_nodes_and_legal_actions(registry):
+    hooked.register()
+    game = openspiel.load("Slippery-v0", max_cycles=3)
+    pyspiel.random_sim_test(game, num_sims=20, serialize=True, verbose=False)
+    state = game.new_initial_state()
+    assert state.chance_outcomes() == [(0, 0.25), (1, 0.5), (2, 0.25)]
+    state.apply_action(1)
+    state.apply_actions([3, 1])
+    state = pickle.loads(pickle.dumps(state.child(1))).child(0)
+    assert str(state) == "outcome 1, bid-3 v bid-1, outcome 1, outcome 0"
+    assert (state.legal_actions(0), len(state.legal_actions()), state.observation().tolist()) == (
+        [0, 1],
+        8,
+        [1, 3, 0],
+    )
+    with pytest.raises(ValueError, match="illegal"):
+        state.apply_actions([2, 0])
+    assert state.child(7).child(0).child(0).returns() == [-0.25, 0.25]

@@ -255,3 +255,41 @@ def test_copies_in_workers_warn():
                 envs.close()
     """)
     assert set(output.splitlines()) == {"None [True, True]", "3 [False, False]"}
+
+
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [
+        ("skecth", "mean 'sketch'"),
+        ("Defender", "mean 'defenders'"),
+        ("staet", "mean 'state'"),
+        ("clock", "is made"),
+    ],
+)
+def test_a_misspelt_option_or_the_constructors_is_refused(key, message):
+    env = markov_v0.parallel_env()
+    with pytest.raises(ValueError, match=message):
+        env.reset(options={key: 1})
+    assert env.reset(seed=0, options={"stage": 1, "options": 1, key: None}) and env.agents
+
+
+@pytest.mark.parametrize(
+    ("env_id", "key", "shape"),
+    [
+        ("Formation-v0", "defenders", (6, 5)),
+        ("Endurance-v0", "attackers", (2, 6, 5)),
+        ("Markov-v0", "state", (11,)),
+    ],
+)
+def test_gradients_reach_a_reset_option_or_it_is_refused(env_id, key, shape):
+    envs = batch.make(env_id, 2, "cpu", obs_mode="state", dtype="float64")
+
+    def reward(given):
+        envs.reset(seed=0, options={key: given})
+        return envs.step({"defender": [0, 1], "attacker": [1, 2]})[1]["defender"].sum()
+
+    given = torch.full(shape, 0.61, dtype=torch.float64, requires_grad=True)
+    slope = (reward(given.detach() + 1e-6) - reward(given.detach() - 1e-6)) / 2e-6
+    assert torch.autograd.grad(reward(given), given)[0].sum().item() == pytest.approx(slope.item(), rel=1e-4)
+    with pytest.raises(ValueError, match="needs gradients"):
+        batch.make(env_id, 2, "cpu").reset(options={key: given})

@@ -20,11 +20,12 @@ GROUPS = {
     **dict.fromkeys(("observations", "vectors"), "steps"),
     **dict.fromkeys(("training", "scores"), "training"),
     "variants": "variants",
+    "openspiel": "goofspiel",
     "single": "singles",
     "kernels": "kernels",
 }
 """The module of each group. Its function of that name takes a `Bench`, and yields cases, or notes on those skipped."""
-_CPU_ONLY = ("single", "kernels")
+_CPU_ONLY = ("openspiel", "single", "kernels")
 MEMORY = "coco"
 """The group that measures a process's memory, and has no yardstick to time."""
 _NAMES = (*GROUPS, MEMORY)
