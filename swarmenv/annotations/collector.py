@@ -1,20 +1,20 @@
 """Turns what the readers found into clean boxes: in the unit square, clipped, and each only once."""
 
-import posixpath
 from collections import Counter, defaultdict
-from collections.abc import Callable
-from itertools import compress
+from collections.abc import Callable, Hashable, Iterator
+from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from swarmenv.annotations.boxes import TOLERANCE, Boxes, Ints
 from swarmenv.annotations.columns import HIGH
-from swarmenv.annotations.entries import Entry
-from swarmenv.annotations.losses import DROPPED, Losses
+from swarmenv.annotations.copies import Annotated, Copies
+from swarmenv.annotations.entries import Entry, fold
+from swarmenv.annotations.misreading import DROPPED, check_counts
 from swarmenv.annotations.readers import visdrone
 from swarmenv.annotations.readers.base import Labels, Reader
-from swarmenv.annotations.repeats import Repeats
 from swarmenv.annotations.report import LayoutError, Report
 from swarmenv.annotations.sizes import Sizes
 
@@ -27,55 +27,58 @@ Buckets = Callable[[NDArray[np.float64], Ints], Ints]
 """Gives each box of a file a number for its track, from the corners and the track ids."""
 
 
+class _File(NamedTuple):
+    """A file's usable boxes. The columns of `table` are image, track bucket, class, occlusion, width and height."""
+
+    entry: Entry
+    format: str
+    family: str
+    tracked: bool
+    images: list[Annotated]
+    origins: list[str]
+    corners: NDArray[np.float64]
+    table: NDArray[np.int32]
+    clipped: NDArray[np.bool_]
+    counts: dict[str, int]
+
+
 class Collector:
-    """Gathers the boxes of a build by family, and accounts for those that it leaves out."""
+    """Gathers the boxes of a build by family, and accounts for those that it leaves out.
+
+    It works a place at a time: a folder of files with one image each, or one file with many.
+    """
 
     def __init__(self, sizes: Sizes, report: Report, family: str | None, buckets: Buckets) -> None:
         self.sizes, self.report, self.family, self.buckets = sizes, report, family, buckets
-        self.images = 0
+        self.totals: defaultdict[tuple[str, str, str], Ints] = defaultdict(lambda: np.zeros(3, int))
+        """The files, images and boxes that each (input, format, family) gave."""
+        self._images = 0
         self._classes: dict[str, int] = {}
         self._parts: defaultdict[tuple[str, bool], list[tuple[NDArray[np.float64], NDArray[np.int32]]]]
         self._parts = defaultdict(list)
-        self.repeats, self.losses = Repeats(), Losses()
+        self._copies = Copies(report)
 
-    def add(self, entry: Entry, reader: Reader, labels: Labels) -> tuple[str, int, int]:
-        """Take in one file. Returns its family and the numbers of images and boxes used."""
-        family = self.family or labels.family
-        tracked = family == "uavswarm" or (family != "visdrone" and labels.family == "uavswarm")
-        size, origins = self._image_sizes(entry, labels, needed=tracked or not labels.relative)
-        kinds = np.array([self._class(name, family) for name in labels.classes], np.int32)
-        corners, traits, clipped, counts = _clean(entry, labels, size, kinds)
-        table = np.empty((len(corners), 6), np.int32)
-        table[:, 0], table[:, 2:4], table[:, 4:] = traits[:, 0], traits[:, 1:3], size[traits[:, 0]]
-        table[:, 1] = self.buckets(corners, traits[:, 3]) if tracked else 0
-        del traits
-
-        place = posixpath.dirname(entry.shown) or "." if reader.one_image else entry.shown
-        reasons = list(self.repeats.reasons(place, reader.name, labels, corners, table))
-        for reason, count in Counter(filter(None, reasons)).items():
-            self.report.skip("image", reason, entry.shown, count)
-        new = np.array([not reason for reason in reasons], bool)
-        if not new.any():
-            return family, 0, 0
-        self.losses.places[place].update(counts, used=len(corners), clipped=int(clipped.sum()))
-        if not (keep := new[table[:, 0]]).all():
-            corners, table = corners[keep], table[keep]
-        table[:, 0] += self.images
-        self._parts[family, tracked].append((corners, table))
-        self.images += len(labels.images)
-        self.report.clipped += int(clipped[keep].sum())
-        self.report.sizes.update(origin for origin in compress(origins, new) if origin)
-        for reason in DROPPED:
-            self.report.skip("box", reason, entry.shown, counts[reason])
-        return family, int(new.sum()), len(corners)
+    def add(self, place: str, contents: Iterator[tuple[Entry, Reader, Labels]]) -> None:
+        """Take in the files of one place."""
+        files = []
+        for entry, reader, labels in contents:
+            with self.report.guard(entry.shown):
+                files.append(self._prepare(place, entry, reader, labels))
+        originals = self._copies.originals([image for file in files for image in file.images])
+        counts: Counter[str] = Counter()
+        for file in files:
+            for original in filter(None, map(originals.get, file.images)):
+                same = original.format == file.format
+                reason = "copy of an image already read" if same else f"already read as {original.format}"
+                self.report.skip("image", reason, file.entry.shown)
+            if (new := np.array([image not in originals for image in file.images], bool)).any():
+                counts.update(file.counts, used=len(file.corners), clipped=int(file.clipped.sum()))
+                self._keep(file, new)
+        check_counts(self.report, place, counts)
 
     def families(self) -> list[Boxes]:
         """The boxes gathered, in groups that are tokenized alike. This ends the collecting."""
-        self.losses.warn(self.report)
-        for place, earlier in self.repeats.lookalikes():
-            text = "images seem to have been read twice, as copies or predictions; if so, give only one of the two"
-            self.report.tell(text, f"{place}, like {earlier}", warn=True)
-        del self.repeats
+        del self._copies
         groups = []
         for (family, tracked), parts in self._parts.items():
             corners, table = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
@@ -86,6 +89,42 @@ class Collector:
                 boxes = (corners, image, kind, names, occlusion, bucket, table[:, 4:])
                 groups.append(Boxes(family, tracked, *boxes))
         return groups
+
+    def _prepare(self, place: str, entry: Entry, reader: Reader, labels: Labels) -> _File:
+        family = self.family or labels.family
+        tracked = family == "uavswarm" or (family != "visdrone" and labels.family == "uavswarm")
+        size, origins = self._image_sizes(entry, labels, needed=tracked or not labels.relative)
+        kinds = np.array([self._class(name, family) for name in labels.classes], np.int32)
+        corners, traits, clipped, counts = _clean(entry, labels, size, kinds)
+        table = np.empty((len(corners), 6), np.int32)
+        table[:, 0], table[:, 2:4], table[:, 4:] = traits[:, 0], traits[:, 1:3], size[traits[:, 0]]
+        table[:, 1] = self.buckets(corners, traits[:, 3]) if tracked else 0
+        del traits
+
+        images = []
+        clips: dict[Hashable, Hashable] = {}  # The images of a clip share one object.
+        bounds = pairwise(np.searchsorted(table[:, 0], np.arange(len(labels.images) + 1)))
+        for image, (start, stop) in zip(labels.images, bounds, strict=True):
+            clip = place, reader.name, fold(image.sequence or image.name.rpartition("/")[0]), image.clip
+            boxes = corners[start:stop]
+            checksum = hash(boxes.tobytes() + table[start:stop, 2:].tobytes())
+            name = image.key
+            images.append(Annotated(name, clips.setdefault(clip, clip), place, reader.name, boxes, checksum))
+        return _File(entry, reader.name, family, tracked, images, origins, corners, table, clipped, counts)
+
+    def _keep(self, file: _File, new: NDArray[np.bool_]) -> None:
+        """Keep the boxes of a file's new images."""
+        corners, table = file.corners, file.table
+        if not (keep := new[table[:, 0]]).all():
+            corners, table = corners[keep], table[keep]
+        table[:, 0] += self._images
+        self._images += len(new)
+        self._parts[file.family, file.tracked].append((corners, table))
+        self.totals[file.entry.source, file.format, file.family] += (1, new.sum(), len(corners))
+        self.report.clipped += int(file.clipped[keep].sum())
+        self.report.sizes.update(filter(None, compress(file.origins, new)))
+        for reason in DROPPED:
+            self.report.skip("box", reason, file.entry.shown, file.counts[reason])
 
     def _class(self, name: str, family: str) -> int:
         """The build's number for a class, or -1 for one that marks regions to ignore."""

@@ -154,10 +154,12 @@ def name_columns(names: Fields, rows: Sequence[Fields] = ()) -> Columns | None:
     places: dict[str, int] = {}
     for place, role in enumerate(roles(names)):
         places.setdefault(role, place)
-    if "name" in places:
-        texts = [row[places["name"]].lower() for row in rows if len(row) > places["name"]]
-        is_file = any(text.endswith(IMAGE_SUFFIXES) for text in texts)
-        places.setdefault("image" if is_file else "class", places["name"])
+    for place, role in enumerate(roles(names)):
+        pictures = any(row[place].lower().endswith(IMAGE_SUFFIXES) for row in rows if place < len(row))
+        if pictures and role in ("", "name") and names[place] not in ("-", "_", MORE):
+            places.setdefault("image", place)
+        elif role == "name":
+            places.setdefault("class", place)
     if "id" in places and not places.keys() & {"frame", "class", "image"}:
         places["class"] = places.pop("id")
     words = list(map(_word, names))

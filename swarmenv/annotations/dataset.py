@@ -1,9 +1,10 @@
 """Reads everything under some paths: finds the files, detects their formats and gathers their boxes."""
 
 import os
+import posixpath
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,17 +17,13 @@ from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.readers import READERS, visdrone
 from swarmenv.annotations.readers.base import Context, Labels, Reader
 from swarmenv.annotations.report import Report
-from swarmenv.annotations.sequences import Sequences, Standing, standing_by_name
+from swarmenv.annotations.sequences import GroundTruth
 from swarmenv.annotations.size_table import parse_size, read_size_table
 from swarmenv.annotations.sizes import Sizes
 from swarmenv.annotations.tree import Tree
 
 StrPath = str | os.PathLike[str]
 Track = Callable[[Sequence[Any], str], Iterable[Any]]
-_PREDICTIONS = (
-    "boxes that look like a model's predictions, with confidences or without ids, were read as ground truth, "
-    "as none was found for their images"
-)
 
 
 class Dataset(NamedTuple):
@@ -59,7 +56,6 @@ def read_dataset(
     default = None if image_size is None else parse_size(image_size)
     table = {} if image_sizes is None else read_size_table(image_sizes)
 
-    totals: defaultdict[tuple[str, str, str], Any] = defaultdict(lambda: np.zeros(3, int))
     with Tree(report) as tree:
         tree.add(inputs)
         context = Context(tree, report, columns=names)
@@ -69,39 +65,39 @@ def read_dataset(
         files = detect(
             track(entries, "Detecting formats"), context, READERS[format.lower()] if format else None
         )
-        for entry, reader, labels in _read_files(files, context, track):
-            with report.guard(entry.shown):
-                used_family, images, records = collector.add(entry, reader, labels)
-                if images:
-                    totals[entry.source, reader.name, used_family] += (1, images, records)
-                if records and labels.predicted:
-                    report.tell(_PREDICTIONS, entry.shown, warn=True)
+        for (place, _), contents in groupby(_read_files(files, context, track), _place):
+            collector.add(place, contents)
     groups = collector.families()
     if not groups:
         raise ValueError(_nothing_usable(report))
     _advise(report, groups)
-    return Dataset(groups, {key: counts.tolist() for key, counts in sorted(totals.items())})
+    return Dataset(groups, {key: counts.tolist() for key, counts in sorted(collector.totals.items())})
 
 
 def _read_files(
     files: list[tuple[Entry, Reader]], context: Context, track: Track
 ) -> Iterator[tuple[Entry, Reader, Labels]]:
-    """The files' contents, less repeated sequences. Predictions come last, so that ground truth displaces them."""
+    """The files' contents. Predictions come last, so that ground truth displaces them."""
     for entry, reader in files:
         context.peers.setdefault((entry.folder, reader.name), []).append(entry)
-    sequences = Sequences(context.report)
-    predictions = []
+    truth, predictions = GroundTruth(context.report), []
     for entry, reader in track(files, "Reading annotations"):
         with context.report.guard(entry.shown):
             if (labels := reader.read(entry, context)).predicted:
                 predictions.append((entry, reader, labels))
             else:
-                sequences.admit(entry, labels, standing_by_name(entry))
+                truth.admit(entry, labels)
                 yield entry, reader, labels
     for entry, reader, labels in predictions:
         with context.report.guard(entry.shown):
-            sequences.admit(entry, labels, Standing.PREDICTED)
+            truth.admit(entry, labels)
             yield entry, reader, labels
+
+
+def _place(file: tuple[Entry, Reader, Labels]) -> tuple[str, str]:
+    """A file of many images, or the folder of a file with one; and the format."""
+    entry, reader, _ = file
+    return posixpath.dirname(entry.shown) or "." if reader.one_image else entry.shown, reader.name
 
 
 def _nothing_usable(report: Report) -> str:

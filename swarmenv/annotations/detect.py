@@ -14,7 +14,7 @@ from swarmenv.annotations.readers.base import Context, Reader
 from swarmenv.annotations.readers.table import NAME_THEM, Table, parse_numbers
 from swarmenv.annotations.readers.xml_stream import root_tag
 from swarmenv.annotations.report import ForeignError, LayoutError, MalformedError, UnusedFileError
-from swarmenv.annotations.sequences import standing_by_name, superseded
+from swarmenv.annotations.sequences import named_as_output, superseded
 from swarmenv.annotations.text import is_number, split_fields
 
 _PROSE = re.compile(r"(read_?me|licen[cs]e|copying|notice|changelog|requirements|classes)([ ._-]\D*)?")
@@ -226,9 +226,10 @@ def detect(entries: Iterable[Entry], context: Context, forced: Reader | None) ->
         del found[entry]
     rank = {name: index for index, name in enumerate(READERS)}
 
-    def reading_order(entry: Entry) -> tuple[int, int, int, str]:
+    def reading_order(entry: Entry) -> tuple[bool, int, int, str, str]:
         """Among files of many images the largest goes first, so that a dataset is read before its splits."""
         reader = found[entry]
-        return rank[reader.name], standing_by_name(entry), 0 if reader.one_image else -entry.size, entry.path
+        output, size = (False, 0) if reader.one_image else (named_as_output(entry), entry.size)
+        return output, rank[reader.name], -size, entry.folder, entry.path
 
     return [(entry, found[entry]) for entry in sorted(found, key=reading_order)]

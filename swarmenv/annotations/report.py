@@ -36,6 +36,7 @@ class Report:
     """Counts by unit (file, folder, image, row, box) and reason, each with its first example."""
 
     skip_bad: bool = False
+    force: bool = False
     files: int = 0
     clipped: int = 0
     classes: Counter[str] = field(default_factory=Counter)
@@ -62,6 +63,12 @@ class Report:
         if text not in self._told:
             self._told.add(text)
             (self.warnings.append if warn else self.note)(f"{text} (first: {where})")
+
+    def doubt(self, text: str, where: str) -> None:
+        """Stop at input that looks misread, or warn of it if the build is forced."""
+        if not self.force:
+            raise ValueError(f"{where}: {text} (--force builds the sketch all the same)")
+        self.tell(text, where, warn=True)
 
     def bad(self, unit: str, message: str) -> None:
         """Stop at a malformed row or file, or count it if bad input is skipped."""

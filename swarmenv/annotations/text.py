@@ -14,6 +14,7 @@ from swarmenv.files import open_text
 UNDECODED = "\ufffd"
 _NUMBERS = (int, float, Decimal)
 _BLOCK = 2**16
+_MOST_BLOCKS = 256  # Parsers scan a long value again for each block that it reaches into.
 _TOP_LINES = 16
 _PADDING = " \t\r\n\xa0\ufeff\u200b\x1a"
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -27,7 +28,7 @@ def read_blocks(entry: Entry, limit: int) -> Iterator[str]:
     """A file's text in pieces, without byte-order marks and DOS's end-of-file marks."""
     limits.check_size(entry.shown, entry.size, limit)
     with entry.open() as file, open_text(file) as text:
-        while block := text.read(_BLOCK):
+        while block := text.read(max(_BLOCK, entry.size // _MOST_BLOCKS)):
             if block := block.strip("\ufeff\x1a"):
                 yield block
 

@@ -45,6 +45,7 @@ def build(
             metavar="NAMES", help="The columns of text tables, such as class,score,cx,cy,width,height."
         ),
     ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Build it although the boxes look misread.")] = False,
 ) -> None:
     """Build a sketch, and say what was found, used and skipped."""
     from swarmenv.annotations.report import Report
@@ -52,7 +53,7 @@ def build(
 
     # An earlier sketch inside an input folder is no input. The folder's other files are of another kind.
     check_output(output, "sketch", [image_sizes, *(path for path in paths if not Path(path).is_dir())])
-    report = Report(skip_bad)
+    report = Report(skip_bad, force)
     with progress_bar() as bar:
         sketch = build_with_report(
             paths,

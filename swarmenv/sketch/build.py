@@ -23,6 +23,7 @@ def build_sketch(
     image_size: str | tuple[int, int] | None = None,
     skip_bad: bool = False,
     columns: str | Sequence[str] | None = None,
+    force: bool = False,
 ) -> Sketch:
     """Sketch the annotations in files, folders and zip archives.
 
@@ -35,14 +36,16 @@ def build_sketch(
         image_size: (width, height) or "WxH", for the images still without a size.
         skip_bad: leave out malformed rows and files, with a warning, instead of stopping.
         columns: the names of the columns in text tables that have as many, such as "class,score,cx,cy,width,height".
+        force: build the sketch, with a warning, although the boxes look misread.
 
     Warns:
-        UserWarning: of signs that input was misread or is not ground truth, and of a sketch too sparse or too full.
+        UserWarning: of an unusual layout, of predictions or near copies that were read, and of a sketch too sparse or too full.
 
     Raises:
-        ValueError: for malformed or ambiguous input, an unknown image size, input past a limit, or no usable box.
+        ValueError: for input that is malformed, ambiguous, past a limit or seems misread, an unknown image size, or no
+            usable box.
     """
-    report = Report(skip_bad)
+    report = Report(skip_bad, force)
     sketch = build_with_report(paths, report, format, family, image_sizes, image_size, columns=columns)
     for message in report.warnings:
         warnings.warn(message, stacklevel=2)

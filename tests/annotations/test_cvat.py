@@ -37,10 +37,11 @@ def test_two_clips_of_one_camera_are_both_read(tmp_path, report, tag, keys, park
 
 
 @pytest.mark.parametrize(("key", "shift"), [(1, 0), (2, 0), (1, 3)])
-def test_a_copy_or_a_redrawing_of_a_job_is_read_once(tmp_path, report, key, shift):
+def test_a_copy_of_a_job_is_read_once_and_a_redrawing_warned_of(tmp_path, report, key, shift):
     first = export(tmp_path / "a", unit("job", 1, 10), track(range(4), Box(50, 50, 40, 40)))
     again = export(tmp_path / "b", unit("job", key, 10), track(range(4), Box(50 + shift, 50, 40, 40)))
-    assert counts(report(first, again)) == (4, 10)
+    found = report(first, again)
+    assert (*counts(found), "read twice" in found["doubts"]) == ((8, 20, True) if shift else (4, 10, False))
 
 
 @pytest.mark.parametrize(
@@ -62,11 +63,13 @@ def test_a_project_counts_as_its_tasks_do(tmp_path, report, first_frame):
 
 
 def test_videos_exported_as_images_keep_their_frames(tmp_path, report):
-    box = cvat_box(PARKED[1], 'label="kite"')
-    frames = [
-        f'<image name="frame_00000{n}" width="800" height="600">{box * (n < 1)}</image>' for n in range(3)
-    ]
-    jobs = [export(tmp_path / f"j{n}", unit("job", key, 3), *frames) for n, key in enumerate((1, 2, 2))]
+    def frames(key):
+        box = cvat_box(PARKED[key], 'label="kite"')
+        return (
+            f'<image name="frame_00000{n}" width="800" height="600">{box * (n < 1)}</image>' for n in range(3)
+        )
+
+    jobs = [export(tmp_path / f"j{n}", unit("job", key, 3), *frames(key)) for n, key in enumerate((1, 2, 2))]
     assert counts(report(*jobs)) == (2, 6)
 
 

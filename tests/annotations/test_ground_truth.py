@@ -7,6 +7,7 @@ import pytest
 
 from annotations import samples
 from annotations.samples import SIZE, film, frames, invent, picture, put, table
+from swarmenv.annotations.copies import Annotated
 from swarmenv.sketch import build_sketch
 
 FILM = film()
@@ -45,23 +46,54 @@ def test_uavdt_as_it_is_published(tmp_path, report):
 
 
 @pytest.mark.parametrize("tail", [(-1, -1, -1, -1), (0.8,), (), (1, -1, -1, -1), (1, 1, -1, -1)])
-@pytest.mark.parametrize("name", ["clip/res.txt", "clip/sort/a.txt", "all/x/y/clip.txt", "a.txt"])
-def test_a_trackers_output_is_skipped_wherever_it_lies(tmp_path, report, name, tail):
+@pytest.mark.parametrize("name", ["clip/res.txt", "clip/sort/a.txt", "results/y/clip.txt", "a.txt"])
+def test_a_trackers_output_is_skipped_if_its_place_or_its_scores_mark_it(tmp_path, report, name, tail):
     root = samples.mot(tmp_path / "data", FILM)
     expected = build_sketch(root)
     put(root / name, tracked(FILM, *tail))
-    result = report(root)
-    assert (result["digest"], result["images"]) == (expected.digest, 12)
+    result = report(root, *PIXELS)
+    if name == "a.txt" and tail in [(), (1, -1, -1, -1)]:
+        assert result["images"] == 24 and "read twice" in result["doubts"]
+    else:
+        assert (result["digest"], result["images"]) == (expected.digest, 12)
 
 
 def test_predictions_alone_are_read_with_a_warning(tmp_path, report):
-    put(samples.mot(tmp_path / "data", FILM) / "other.txt", tracked(film(5), 0.8, -1, -1, -1))
-    result = report(tmp_path / "data", *PIXELS)
-    assert result["images"] == 24
-    assert "predictions" in result["doubts"]
+    path = put(samples.mot(tmp_path / "data", FILM) / "other.txt", tracked(film(5), 0.8, -1, -1, -1))
+    assert "predictions were skipped" in report(tmp_path / "data", *PIXELS)["doubts"]
+    assert "for want of ground truth" in report(path, *PIXELS)["doubts"]
     data = samples.coco_data(FILM)
     data["annotations"][3]["score"] = 0.4
     assert "predictions" in report(put(tmp_path / "a.json", json.dumps(data)))["doubts"]
+
+
+@pytest.mark.parametrize("second", samples.WRITERS)
+@pytest.mark.parametrize("first", ["mot", "yolo", "coco"])
+def test_two_clips_of_one_car_park_are_both_read_whole(tmp_path, report, first, second):
+    def clip(seed):
+        """For its first frames, only parked cars are in view."""
+        return [
+            FILM[0] + [b._replace(track=9) for b in boxes[:1] if n > 8] for n, boxes in enumerate(film(seed))
+        ]
+
+    samples.WRITERS[first](tmp_path / "days/monday", clip(1))
+    samples.WRITERS[second](tmp_path / "days/tuesday", clip(2))
+    result = report(tmp_path / "days", *PIXELS)
+    assert (result["records"], result["images"]) == (2 * (12 * 6 + 3), 24)
+
+
+def test_a_conversion_that_left_boxes_out_is_a_copy(tmp_path):
+    expected = build_sketch(samples.voc(tmp_path, FILM))
+    assert build_sketch(samples.yolo(tmp_path, [boxes[:2] for boxes in FILM])) == expected
+
+
+def test_the_comparisons_grow_no_faster_than_the_clips(tmp_path, monkeypatch):
+    for seed in range(60):
+        (samples.coco if seed % 2 else samples.yolo)(tmp_path / str(seed), film(seed, length=2))
+    samples.voc(tmp_path / "copy", film(7, length=2))
+    calls, repeats = [], Annotated.repeats
+    monkeypatch.setattr(Annotated, "repeats", lambda *pair: calls.append(1) or repeats(*pair))
+    assert build_sketch(tmp_path).images == 120 and len(calls) < 2 * 120
 
 
 def test_copies_of_a_sequence_count_once_and_other_sequences_count(tmp_path, report):
@@ -71,12 +103,12 @@ def test_copies_of_a_sequence_count_once_and_other_sequences_count(tmp_path, rep
         return report(tmp_path / "data", *PIXELS)
 
     write("02-DPM", FILM)
-    assert write("02-SDP", FILM)["skips"] == {"copy of a sequence already read": 1}
+    assert write("02-SDP", FILM)["skips"] == {"copy of an image already read": 12}
     assert (write("half", FILM[:6])["records"], write("04", film(1))["doubts"]) == (72, "")
     parked = [boxes[:4] + other[4:] for boxes, other in zip(FILM, film(2), strict=True)]
     result = write("later", parked)
     assert result["records"] == 3 * 72
-    assert "both were read" in result["doubts"]
+    assert "read twice" in result["doubts"]
 
 
 @pytest.mark.parametrize("truth", [samples.yolo, samples.voc, samples.visdrone])

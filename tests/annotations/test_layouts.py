@@ -162,9 +162,11 @@ def test_sequences_with_other_columns(tmp_path, report, layout, doubt):
         ("id frame left top w h score score score", "id came before frame"),
     ],
 )
-def test_plain_widths_in_another_order_are_warned_of(tmp_path, report, layout, doubt):
+def test_plain_widths_in_another_order_are_refused(tmp_path, report, layout, doubt):
     root = sequence(tmp_path / "data", layout)
-    assert doubt in report(root, *PIXELS)["doubts"]
+    with pytest.raises(ValueError, match=f"gt.txt: .*{doubt}.*--columns.*--force"):
+        build_sketch(root, image_size=SIZE, skip_bad=True)
+    assert doubt in report(root, *PIXELS, "--force")["doubts"]
     result = report(root, *PIXELS, "--columns", ",".join([*layout.split()[:6], "..."]))
     assert (result["digest"], result["doubts"]) == (
         build_sketch(samples.mot(tmp_path / "b", FILM)).digest,
@@ -184,6 +186,26 @@ def test_no_row_of_a_named_table_is_lost_in_silence(tmp_path, report):
     assert (result["classes"], result["images"]) == ({"car; red": 1}, 2)
     with pytest.raises(ValueError, match="line 4"):
         build_sketch(put(tmp_path / "a.csv", text + "end of list"), image_size=SIZE)
+
+
+def test_a_wrong_image_size_stops_the_build(tmp_path):
+    with pytest.raises(ValueError, match="outside their image: are the image sizes"):
+        build_sketch(samples.visdrone(tmp_path, SCENE), image_size=(640, 480))
+
+
+@pytest.mark.parametrize("spell", [str, samples.NAMES.index])
+def test_an_unknown_column_that_may_hold_the_classes_is_asked_about(tmp_path, report, spell):
+    expected = build_sketch(samples.voc(tmp_path / "voc", SCENE))
+    rows = [
+        (n, f"{f}.jpg", spell(samples.NAMES[b.kind]), *b[:4])
+        for n, (f, b) in enumerate(samples.frames(SCENE))
+    ]
+    path = put(tmp_path / "a.csv", "row,photo,animal,left,top,w,h\n" + table(rows))
+    with pytest.raises(ValueError, match=r"'animal' is not known.*--columns"):
+        build_sketch(path, image_size=SIZE)
+    assert build_sketch(path, image_size=SIZE, columns="-,image,class,left,top,w,h") == expected
+    result = report(put(path, path.read_text().replace("animal", "class")), *PIXELS)
+    assert result["digest"] == expected.digest and "'row' was left out" in result["said"]
 
 
 def test_visdrone_rows_with_a_further_column(tmp_path, report):
@@ -232,10 +254,10 @@ def test_fractions_where_pixels_belong_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("90,10,20,20,1,4,0,0", "1 of 1 boxes in .*odd were clipped"),
+        ("90,10,20,20,1,4,0,0", "cross the border.*1 of 1 boxes in .*odd"),
         ("190,10,20,20,1,4,0,0", "lie outside"),
-        ("10,10,0,20,1,4,0,0", "dropped: 1 × empty"),
-        ("10,10,20,20,0,4,0,0", "dropped: 1 × ignored region"),
+        ("10,10,0,20,1,4,0,0", "dropped: empty"),
+        ("10,10,20,20,0,4,0,0", "dropped: ignored region"),
     ],
 )
 def test_a_sound_folder_does_not_hide_the_losses_of_another(tmp_path, report, text, doubt):

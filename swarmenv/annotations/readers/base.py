@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from swarmenv.annotations.entries import Entry, fold
+from swarmenv.annotations.entries import Entry, fold, image_key
 from swarmenv.annotations.report import MalformedError, Report
 from swarmenv.annotations.text import UNDECODED, to_size
 from swarmenv.annotations.tree import Tree
@@ -37,8 +37,14 @@ class Image:
     name: str
     size: Size | None = None
     sequence: str = ""
-    clip: tuple[str, ...] = ()
-    """What tells its video from others of the same name, if the format has that: a kind of key, and the key."""
+    clip: str = ""
+    """What tells its video from the file's others, if their names may not."""
+
+    @property
+    def key(self) -> str:
+        """The name as all formats agree on it: without folders, extension or leading zeros."""
+        name = image_key(self.name)
+        return name.lstrip("0") if name.isdecimal() else name
 
 
 @dataclass

@@ -42,7 +42,6 @@ class _Contents:
         self.labels = Labels()
         self.names: dict[str, str] = {}
         self.places: dict[str, int] = {}
-        self.videos: list[str] = []
         self.shared: dict[str | Size | None, Any] = {}  # Images of one video or size share one object.
 
     def category(self, item: dict[str, Any]) -> None:
@@ -53,14 +52,13 @@ class _Contents:
         key = _identifier(item, "id")
         name = str(item.get("file_name") or key).replace("\\", "/")
         size = stated_size(item.get("width"), item.get("height"))
-        image = Image(name, self.shared.setdefault(size, size))
+        video = name.rpartition("/")[0] if item.get("video_id") is None else _identifier(item, "video_id")
+        image = Image(name, self.shared.setdefault(size, size), clip=self.shared.setdefault(video, video))
         if key in self.places:
             if self.labels.images[self.places[key]] != image:
                 raise MalformedError(f"another image has the id {key:.40} too")
             return
-        video = name.rpartition("/")[0] if item.get("video_id") is None else _identifier(item, "video_id")
-        self.places[key] = len(self.videos)
-        self.videos.append(self.shared.setdefault(video, video))
+        self.places[key] = len(self.labels.images)
         self.labels.images.append(image)
 
     def annotation(self, item: dict[str, Any]) -> None:
@@ -79,7 +77,7 @@ class _Contents:
         if item.get("track_id") is not None:
             self.labels.family = "uavswarm"
             if (name := _identifier(item, "track_id")) != "-1":
-                track = (self.videos[place], name)
+                track = (self.labels.images[place].clip, name)
         if _flag(item, "iscrowd") or _flag(item, "ignore") or (track and _flag(item, "conf", 1) == 0):
             self.labels.ignored += 1
         else:

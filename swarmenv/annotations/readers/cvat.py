@@ -16,8 +16,6 @@ from swarmenv.annotations.text import to_number, to_whole
 ROOT = "annotations"
 _NO_BOX = ("points", "polyline", "skeleton", "cuboid")
 _NO_LABEL = "unlabelled"
-_VIDEO_FRAME = re.compile(r"frame_\d+(\.\w+)?")
-"""What an export for images calls the frames of every video."""
 
 
 def _numbers(shape: Node, *names: str) -> list[float]:
@@ -57,7 +55,6 @@ class _Task(NamedTuple):
 
     name: str
     size: Size | None = None
-    clip: tuple[str, ...] = ()
     frames: range = range(0)
     offset: int = 0
 
@@ -89,15 +86,13 @@ class _Contents:
                 if (found := re.search(r"step\s*=\s*([1-9]\d{0,6})", task.value("frame_filter")))
                 else 1
             )
-            clip = (task.tag, key, task.value("created")) if key else ()
             frames = range(start, start + step * length, step)
-            self.tasks[key] = _Task(task.value("name"), size, clip, frames, offset)
+            self.tasks[key] = _Task(task.value("name"), size, frames, offset)
             offset += length
 
     def image(self, node: Node) -> None:
         name, key = (node.get("name") or node.get("id") or "").replace("\\", "/"), self._key(node)
-        clip = self.tasks[key].clip if key in self.tasks and _VIDEO_FRAME.fullmatch(name) else ()
-        self.labels.images.append(Image(name, stated_size(node.get("width"), node.get("height")), clip=clip))
+        self.labels.images.append(Image(name, stated_size(node.get("width"), node.get("height")), clip=key))
         self.with_images.add(key)
         self._shapes(node, None)
 
@@ -110,10 +105,8 @@ class _Contents:
         places = self.frames.setdefault(key, {})
         if number not in places:
             task = self.tasks.get(key, _Task(""))
-            # Every export is called annotations.xml, so a video with neither id nor name is known by its path.
-            clip = task.clip or (() if task.name else ("file", self.entry.path, key))
             places[number] = len(self.labels.images)
-            self.labels.images.append(Image("", task.size, task.name or self.entry.stem, clip))
+            self.labels.images.append(Image("", task.size, task.name or self.entry.stem, key))
         return places[number]
 
     def finish(self) -> None:

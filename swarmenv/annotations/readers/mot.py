@@ -44,14 +44,16 @@ def in_layout(entry: Entry, tree: Tree) -> bool:
 
 def _read_seqinfo(entry: Entry) -> tuple[str, Size | None, int]:
     """The sequence's name, frame size and length."""
-    parser = configparser.ConfigParser(interpolation=None, inline_comment_prefixes=(";", "#"))
+    parser = configparser.ConfigParser(
+        interpolation=None, allow_no_value=True, inline_comment_prefixes=(";", "#")
+    )
     lines = [" ".join(line.split()) for line in read_text(entry, limits.SETTINGS_BYTES).splitlines()]
     try:
         parser.read_file(lines, entry.shown)
     except configparser.Error as error:
         raise MalformedError(f"{entry.shown}: {' '.join(str(error).split()):.300}") from None
     sections = [parser[name] for name in parser.sections() if name.strip().lower() == "sequence"]
-    values = {key: value.strip("\"'") for section in sections for key, value in section.items()}
+    values = {key: (value or "").strip("\"'") for section in sections for key, value in section.items()}
     try:
         size = stated_size(values.get("imwidth"), values.get("imheight"))
         length = to_whole(to_number(values.get("seqlength") or 0, "seqLength"), "seqLength", 0, limits.FRAMES)
@@ -75,7 +77,11 @@ def _layout(table: Table, context: Context, uavdt: bool) -> mot_layout.MotLayout
         raise LayoutError(f"{entry.shown}: not MOTChallenge's columns: {error}; {NAME_THEM}") from None
     text = f"rows of {layout.width} fields were read as {layout}"
     if layout.doubt:
-        context.report.tell(f"{text}: {layout.doubt}. --columns gives another order", entry.shown, warn=True)
+        context.report.doubt(f"{text}, but {layout.doubt}; --columns gives their order", entry.shown)
+    elif layout.unusual:
+        context.report.tell(
+            f"{text}: {layout.unusual}. --columns gives another order", entry.shown, warn=True
+        )
     elif layout.width != 9:
         context.report.tell(text, entry.shown)
     return layout

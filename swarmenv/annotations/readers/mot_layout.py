@@ -15,11 +15,15 @@ _CLASSES = 100
 
 @dataclass(frozen=True)
 class MotLayout:
-    """Where the box begins, and where the flag or confidence is, if anywhere. `doubt` is for a warning."""
+    """Where the box begins, and where the flag or confidence is, if anywhere.
+
+    `doubt` says why the columns look misread, and `unusual` how they differ from MOTChallenge's.
+    """
 
     width: int
     start: int = 2
     score: int | None = 6
+    unusual: str = ""
     doubt: str = ""
 
     def __str__(self) -> str:
@@ -75,7 +79,7 @@ def decide(rows: Sequence[Sequence[float]], width: int) -> MotLayout:
         if width > 7 and middle[7] > _SMALL:
             raise LayoutError("fields 3 to 8 all look like pixels, so the box may be any four of them")
     if whole[6] and seventh.max() > 1:
-        return MotLayout(width, score=None, doubt=doubt or "field 7 is not MOTChallenge's flag of 0 or 1")
+        return MotLayout(width, 2, None, "field 7 is not MOTChallenge's flag of 0 or 1", doubt)
     if width < 9 and tracked and whole[6] and (seventh == 0).any():
-        doubt = doubt or "a 0 in field 7 was taken as the flag to ignore a box, but may be a class"
+        doubt = doubt or "a 0 in field 7 may be the flag to ignore a box, or a class"
     return MotLayout(width, doubt=doubt)

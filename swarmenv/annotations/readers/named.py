@@ -1,11 +1,13 @@
 """Any text table whose columns are named, by a header or by `--columns`, and that no other reader takes."""
 
-from swarmenv.annotations.columns import HIGH, LOW, Columns
+from swarmenv.annotations.columns import HIGH, LOW, Columns, roles
 from swarmenv.annotations.entries import IMAGE_SUFFIXES, Entry
 from swarmenv.annotations.readers.base import Context, Image, Labels, Reader, class_name, stated_size
 from swarmenv.annotations.readers.table import Table
-from swarmenv.annotations.report import LayoutError, MalformedError
+from swarmenv.annotations.report import LayoutError, MalformedError, Report
 from swarmenv.annotations.text import is_confidence, is_number, to_number, to_whole
+
+_FEW = 8  # More different numbers than this in as many rows are an index, and no classes.
 
 
 def _without_objects(named: Columns, fields: list[str]) -> bool:
@@ -13,11 +15,30 @@ def _without_objects(named: Columns, fields: list[str]) -> bool:
     return named.field(fields, "image").lower().endswith(IMAGE_SUFFIXES) and not any(named.box_fields(fields))
 
 
+def _check_unknown_columns(table: Table, named: Columns, report: Report, tracked: bool) -> None:
+    """Name the columns that are left out, and stop if one may be the missing class."""
+    for place, (name, role) in enumerate(zip(named.names, roles(named.names), strict=True)):
+        if role or not name or place in named.points or place == named.places.get("image"):
+            continue
+        values = [row[place] for row in table.fields if place < len(row) and row[place]]
+        counts_or_measures = all(map(is_number, values)) and (
+            any(map(is_confidence, values)) or len(set(values)) == len(values) > _FEW
+        )
+        if values and not (tracked or counts_or_measures or "class" in named.places):
+            raise LayoutError(
+                f"{table.entry.shown}: the column {name!r:.40} is not known, and may hold the classes. Name it "
+                "`class`, or give --columns with class or - in its place"
+            )
+        report.tell(f"the column {name!r:.40} was left out", table.entry.shown)
+
+
 def _read(entry: Entry, context: Context) -> Labels:
     table = Table(entry, context.columns)
     if not (named := table.named):
         raise LayoutError(f"{entry.shown}: no header names the columns of a box; --columns names them")
     tracked = named.places.keys() >= {"frame", "id"}
+    if not table.by_option:
+        _check_unknown_columns(table, named, context.report, tracked)
     labels = Labels("uavswarm" if tracked else "generic", named.relative)
     places: dict[tuple[str, str], int] = {}
     if named.assumed:

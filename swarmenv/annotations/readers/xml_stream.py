@@ -14,7 +14,7 @@ from swarmenv.annotations.entries import Entry
 from swarmenv.annotations.report import MalformedError
 from swarmenv.annotations.text import read_blocks
 
-_PROLOGUE = re.compile(r"<!--.*?-->|<[?!][^>]*>", re.DOTALL)
+_PROLOGUE = re.compile(r"<!--.*?(?:-->|$)|<[?!][^>]*>?", re.DOTALL)
 _DECLARATION = re.compile(r"^\s*<\?xml[^>]*\?>")  # The parser would refuse one after a blank line.
 
 
