@@ -10,7 +10,7 @@ from swarmenv.backends import edits
 from swarmenv.backends.base import Backend
 from swarmenv.backends.cpu import draws, observations, rasters, recycling
 from swarmenv.backends.cpu.arguments import NO_EXTRA, WHOLE, flattened, grouped_points, same_rows
-from swarmenv.backends.cpu.runtime import COMPILES, IN_NUMPY, WIDTH, dense, run, run_lazily, too_soon
+from swarmenv.backends.cpu.runtime import COMPILES, IN_NUMPY, WIDTH, dense, run, too_soon
 from swarmenv.sketch.probes import ProbeTables
 
 _JOINED_ROWS = 1024

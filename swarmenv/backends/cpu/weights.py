@@ -1,6 +1,6 @@
 """The multiplicative-weights kernels: a fast one for 4x4 float32 games, and a plain one for any others.
 
-In the fast one, sixteen games run side by side. Weights are kept relative to action 0, which leaves three exponentials a player,
+The fast one runs 16 games side by side. Weights are relative to action 0, which leaves three exponentials a player,
 and each is a short series, as its argument is at most η times the payoffs' range. Every BLOCK steps the weights
 are rebuilt from their logarithms, so that neither rounding nor underflow builds up. A game for which the series
 or float32 would not be enough is left to the plain one.
