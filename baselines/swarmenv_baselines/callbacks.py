@@ -10,12 +10,16 @@ from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
 
 import swarmenv  # noqa: E402
 from swarmenv.checks import check_int  # noqa: E402
+from swarmenv.core.options import check_env_id  # noqa: E402
 from swarmenv.evaluation import Evaluation  # noqa: E402
+from swarmenv.policies import own_role, wrappers  # noqa: E402
 from swarmenv_baselines.seeds import VALIDATION  # noqa: E402
 
 __all__ = ["ExploitabilityCallback"]
 
 SCORES = ("value", "security", "exploitability")
+_PLAY = ("preset", "sketch", "n_defenders", "n_attackers", "max_cycles", "defender_action")
+"""The options that a model does not bring to `evaluate` by itself."""
 
 
 class ExploitabilityCallback(BaseCallback):
@@ -24,12 +28,15 @@ class ExploitabilityCallback(BaseCallback):
     The model's logger gets `eval/value`, `eval/security` and `eval/exploitability`, as far as `swarmenv.evaluate`
     gives them, and `eval/method`, which says whether the last two are exact. Scoring does not change the training.
 
+    The role and the options are those of the training environment. As the child of an event, such as
+    `EveryNTimesteps`, it scores whenever that event occurs.
+
     Args:
-        env_id: the game that the model trains on.
+        env_id: the game to score in, usually the one that the model trains on.
         every: the steps, of all environments together, from one score to the next.
         episodes: the number of scenarios, which are the same each time.
         seed: the first scenario's. By default the validation seeds, which the leaderboard does not use.
-        **options: for `swarmenv.evaluate`: the `role`, and the options of the training environment.
+        **options: for `swarmenv.evaluate`. Another role, view or variant than the model's raises ValueError.
 
     Attributes:
         history: the number of steps and the `Evaluation`, for each score so far.
@@ -38,7 +45,7 @@ class ExploitabilityCallback(BaseCallback):
         >>> from stable_baselines3 import PPO
         >>> from swarmenv.batch.sb3 import VecEnv
         >>> model = PPO("MlpPolicy", VecEnv("Formation-v0", 8, obs_mode="state"), n_steps=8, n_epochs=1)
-        >>> scores = ExploitabilityCallback("Formation-v0", every=128, obs_mode="state")
+        >>> scores = ExploitabilityCallback("Formation-v0", every=128)
         >>> _ = model.learn(192, callback=scores)
         >>> [steps for steps, result in scores.history]
         [0, 128, 192]
@@ -66,6 +73,8 @@ class ExploitabilityCallback(BaseCallback):
             self._score()
 
     def _on_step(self) -> bool:
+        if self.parent is not None:
+            self._score()
         return True
 
     def _on_training_end(self) -> None:
@@ -75,7 +84,12 @@ class ExploitabilityCallback(BaseCallback):
         steps = self.model.num_timesteps
         if self.history and self.history[-1][0] == steps:
             return
-        result = swarmenv.evaluate(self.env_id, self.model, **self.options)
+        role = own_role(self.model) or "defender"
+        trained = wrappers.unwrap(self.training_env, role).options
+        options: dict[str, Any] = {"role": role}
+        if trained is not None and trained.env_id == check_env_id(self.env_id):
+            options |= {name: getattr(trained, name) for name in _PLAY} | dict(trained.own)
+        result = swarmenv.evaluate(self.env_id, self.model, **options | self.options)
         self.history.append((steps, result))
         for name in SCORES:
             if (estimate := getattr(result, name)) is not None:

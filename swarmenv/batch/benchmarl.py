@@ -15,10 +15,24 @@ from torchrl.envs import EnvBase  # noqa: E402
 from swarmenv.backends import Device  # noqa: E402
 from swarmenv.batch.torchrl import Env  # noqa: E402
 from swarmenv.core.options import EnvOptions, Options  # noqa: E402
+from swarmenv.core.seeds import check_seed  # noqa: E402
+
+
+class _RunEnv(Env):
+    """Takes a run's seed to a block of scenario seeds: one for its evaluation, and the next for its training."""
+
+    def __init__(self, training: bool, *arguments: Any, **options: Any) -> None:
+        self.__dict__["_training_block"] = training
+        super().__init__(*arguments, **options)
+
+    def _set_seed(self, seed: int | None) -> None:
+        super()._set_seed(None if seed is None else (2 * check_seed(seed) + self._training_block + 1) << 32)
 
 
 class Task(TaskClass):
     """A game for `benchmarl.experiment.Experiment`, on the native TorchRL environment.
+
+    A run's training and its evaluation each get scenarios that no other run plays, from seeds above 2**32.
 
     Args:
         env_id: such as "Markov-v0".
@@ -34,11 +48,14 @@ class Task(TaskClass):
                 "BenchMARL needs the same kind of action on both sides, so not the continuous screen"
             )
         super().__init__(self.options.env_id, config)
+        self._asked = 0
 
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Device
     ) -> Callable[[], EnvBase]:
-        return partial(Env, self.name, num_envs, device, seed=seed, **self.config)
+        # An experiment asks twice with one seed: first for its evaluation, and then for its training.
+        self._asked += 1
+        return partial(_RunEnv, self._asked % 2 == 0, self.name, num_envs, device, seed=seed, **self.config)
 
     def supports_continuous_actions(self) -> bool:
         return False

@@ -23,8 +23,8 @@ def links(model: Any, game: Game, role: str) -> list[Link]:
     """The steps from the game's observations to the answer of a model."""
     if not hasattr(model, "policy"):
         raise ValueError(
-            "a Stable-Baselines3 policy does not know the wrappers that it was trained behind; pass its model (for "
-            f"a snapshot, a copy.copy of the model with a deep copy of the policy), or {ADVICE}"
+            "a Stable-Baselines3 policy does not know the wrappers that it was trained behind; pass its model, "
+            f"or a snapshot from PPO.load(path, env), or {ADVICE}"
         )
     policy = model.policy
     training = Training([], model.observation_space, None) if model.env is None else unwrap(model.env, role)

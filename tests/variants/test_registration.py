@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import ClassVar
@@ -14,6 +15,7 @@ import gymnasium
 import numpy as np
 import pettingzoo
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import api_test
 
@@ -152,9 +154,10 @@ class Bare(swarmenv.Game):
 @pytest.mark.parametrize(
     ("env_id", "game", "options", "cause"),
     [
-        ("Formation-v0", Halved, {}, "registered already"),
+        ("Formation-v0", Halved, {}, "cannot be replaced"),
         ("Formation-v1", Halved, {}, "a version of the built-in"),
-        ("Taken-v0", "Markov-v0", {}, "registered already"),
+        ("Taken-v0", "Markov-v0", {"max_cycles": 0}, "max_cycles"),
+        ("Bare-v0", "Markov-v0", {}, "without a version"),
         ("my game", Halved, {}, "a name and a version"),
         ("Mine-v0", dict, {}, "a subclass of swarmenv.Game"),
         ("Mine-v0", Unfinished, {}, "must define draw, step, vector"),
@@ -169,10 +172,64 @@ class Bare(swarmenv.Game):
 def test_a_bad_registration_changes_nothing(env_id, game, options, cause):
     for _ in range(2):
         register_game("Taken-v0", "Markov-v0", max_cycles=2)
+    gymnasium.register("swarmenv/Bare", "nowhere:Env")
     before = dict(ENTRIES), dict(gymnasium.registry)
     with pytest.raises(ValueError, match=cause):
         register_game(env_id, game, **options)
     assert before == (ENTRIES, gymnasium.registry)
+
+
+@pytest.mark.filterwarnings("error")
+def test_registering_again_replaces_the_id_and_those_made_from_it():
+    gymnasium.register("swarmenv/First-v0", "nowhere:Env")
+    register_game("First-v0", "Markov-v0", max_cycles=2, n_defenders=3)
+    register_game("Second-v0", "First-v0", max_cycles=4)
+    register_game("Third-v0", "Second-v0", n_attackers=5)
+    earlier = gymnasium.make("swarmenv/Third-v0")
+    register_game("First-v0", Halved, n_defenders=7)
+    register_game("First-v0", "Third-v0", resolution=20)  # It may even come from its own offspring.
+    for env in gymnasium.make("swarmenv/Third-v0").unwrapped, pettingzoo.make("aec", "swarmenv/Third-v0"):
+        assert (type(env.game), env.n_defenders, env.max_cycles, env.resolution) == (Halved, 7, 4, 20)
+    for env in (
+        earlier,
+        gymnasium.make(earlier.spec),
+        gymnasium.make(EnvSpec.from_json(earlier.spec.to_json())),
+    ):
+        assert (type(env.unwrapped.game), env.unwrapped.n_defenders) == (MarkovGame, 3)
+
+
+def test_a_module_that_replaces_anothers_id_is_named():
+    code = 'register_game("Shared-v0", "Markov-v0")'
+    exec(code, {"__name__": "one", "register_game": register_game})
+    with pytest.warns(UserWarning, match="two replaces the Shared-v0 that one registered"):
+        exec(code, {"__name__": "two", "register_game": register_game})
+
+
+def test_a_spec_in_json_means_the_same_game_without_the_registration(tmp_path):
+    variant = Variant(defender_formations={"ring": "ring", "post": [[0.2, -0.1], [0.2, 0.1]]})
+    variant.save(path := tmp_path / "mine.toml")
+    register_game("Post-v0", "Endurance-v0", variant=variant, sketch="uavswarm", max_cycles=3)
+    made = [gymnasium.make("swarmenv/Post-v0", n_defenders=np.int64(2)).unwrapped]
+    made += [gymnasium.make("swarmenv/Formation-v0", variant=one).unwrapped for one in (variant, path)]
+    del ENTRIES["Post-v0"]
+    for env in made:
+        again = gymnasium.make(EnvSpec.from_json(env.spec.to_json())).unwrapped.options
+        assert replace(again, registered=None) == replace(env.options, registered=None)
+        assert again.env_id == env.options.env_id
+    envs = gymnasium.make_vec("swarmenv/Formation-v0", 2, variant=variant)
+    assert gymnasium.make_vec(EnvSpec.from_json(envs.spec.to_json())).variant == variant
+
+
+@pytest.mark.parametrize("target", ["offered : Games.register", "offered:Games.register [games]"])
+def test_entry_points_in_any_form(target, tmp_path, monkeypatch):
+    source = "import swarmenv\nclass Games:\n    @classmethod\n    def register(cls):\n"
+    (tmp_path / "offered.py").write_text(source + "        swarmenv.register_game('Offered-v0', 'Markov-v0')")
+    (package := tmp_path / "offered-1.dist-info").mkdir()
+    (package / "METADATA").write_text("Name: offered\nVersion: 1\n")
+    (package / "entry_points.txt").write_text(f"[swarmenv.games]\nOffered-v0 = {target}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert ParallelEnv("Offered-v0").options.entry.import_name == "Offered-v0"
+    del sys.modules["offered"]
 
 
 def test_a_missing_part_fails_alone_and_late():
@@ -193,6 +250,14 @@ def test_other_processes_find_it(doors, tmp_path):
 
     spawned = gymnasium.make_vec("swarmenv/ManyDoors-v0", 1, "async", {"context": "spawn"})
     assert spawned.reset(seed=0)[0].shape == (1, 8)
+    spawned.close()
+
+    class Local(MarkovGame):
+        pass
+
+    register_game("Local-v0", Local, max_cycles=3)
+    spawned = gymnasium.make_vec("swarmenv/Local-v0", 1, "async", {"context": "spawn"})
+    assert spawned.get_attr("max_cycles") == (3,)
     spawned.close()
 
     register_game("Short-v0", "Endurance-v0", max_cycles=2)
