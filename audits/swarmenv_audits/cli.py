@@ -102,8 +102,8 @@ def _print_rest(results: dict[str, Any], out: Path, every_claim: bool) -> None:
     if checks and every_claim:
         print_table("The paper's bounds", *display.cells({"rows": checks}))
     if "headroom" in results["audits"] and (every_claim or not results["claims"]):
-        targets = results["audits"]["headroom"]["tables"]["headroom_targets"]
-        print_table(targets["title"], *display.cells(targets))
+        for table in results["audits"]["headroom"]["tables"].values():
+            print_table(table["title"], *display.cells(table))
     for sentence in display.inherited(results):
         print(sentence)
     if results["claims"]:

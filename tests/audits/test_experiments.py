@@ -177,13 +177,13 @@ def test_blind_defender_beats_every_mix_on_a_grid():
     assert best - 1e-9 <= (headroom.blind_defender(games) @ games).min(-1).mean() <= best + 0.01
 
 
-def test_varied_presets_reach_their_targets_on_2000_scenarios(setup):
+def test_only_the_varied_presets_reward_mixing_and_looking(setup):
     audit = run_audit("headroom", setup._replace(scale=setup.scale._replace(headroom=2000)), {})
-    assert [row["target"] for row in rows(audit, "headroom_targets") if not row["met"]] == []
-    assert rows(audit, "headroom_formation")[0]["blind_exploitability"] < 0.001
-    assert {
-        r["change"] for r in rows(audit, "headroom_sketch") if (r["preset"], r["part"]) == ("paper", "prior")
-    } == {0}
+    paper, varied = (rows(audit, "headroom_formation")[k] for k in (0, 4))
+    assert (varied["preset"], varied["swarms"], varied["scenarios"]) == ("varied", "6v6", 2000)
+    assert paper["blind_exploitability"] < 0.001 and varied["blind_exploitability"] >= 0.025
+    assert varied["mixed"] >= 0.5 and min(list(varied.values())[-8:]) >= 0.08
+    assert rows(audit, "headroom_markov")[2]["gain"] >= 0.03
 
 
 def run_all(setup):

@@ -34,7 +34,6 @@ def test_quick_run(cli, tmp_path):
     assert len({row["statement"] for row in checks}) == 7 and all(row["holds"] for row in checks)
     assert {name for audit in found["audits"].values() for name in audit["measures"]} <= set(by_id)
     assert all(claim["reason"] for claim in by_id.values() if claim["verdict"] != "match")
-    assert all(row["met"] for row in found["audits"]["headroom"]["tables"]["headroom_targets"]["rows"])
     check_files(out, found)
 
 

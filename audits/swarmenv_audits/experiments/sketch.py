@@ -23,7 +23,7 @@ SOURCES = ("visdrone", "uavswarm", "default")
 
 
 def run(context: Context) -> Findings:
-    sketches = compared(context.setup.sketch)
+    sketches = _compared(context.setup.sketch)
     counts = ("records", "images", "tokens", "distinct_tokens", "fill")
     probes = [row for name, one in sketches.items() for row in _concentration(name, one)]
     sources = [sketches[name] for name in SOURCES]
@@ -71,7 +71,7 @@ def run(context: Context) -> Findings:
     return Findings(tables, measures, [lemma])
 
 
-def compared(own: Sketch) -> dict[str, Sketch]:
+def _compared(own: Sketch) -> dict[str, Sketch]:
     """The bundled sketches, and the run's own if it is another."""
     sketches = {name: load_sketch(name) for name in BUNDLED}
     return sketches if own in sketches.values() else {"own": own, **sketches}
