@@ -1,9 +1,7 @@
 """Scoring the baselines on the test seeds. A board is one role in one game, against the uniform opponent."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +14,12 @@ from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS, Options
 from swarmenv.evaluation import Estimate, Evaluation, scoring
 from swarmenv.formation.floors import blind_defender, floor
+from swarmenv.pickles import is_ours
 from swarmenv.policies.scripted import baseline
 from swarmenv.scenarios import FormationGame
 from swarmenv.variants import Variant
-from swarmenv_baselines import checkpoint, pretrained, seeds, stored
+from swarmenv_baselines import stored
+from swarmenv_baselines.curves import Curve
 from swarmenv_baselines.policy import Policy
 
 SCORES = ("value", "security", "exploitability")
@@ -57,7 +57,7 @@ class Board(NamedTuple):
         """The board's game."""
         return open_game(self.env_id, **self.rules, **view)
 
-    def evaluate(self, policy: Any, scenarios: range, solved: int | None = None) -> Evaluation:
+    def evaluate(self, policy: Any, scenarios: range, solved: int | None = None, **view: Any) -> Evaluation:
         """Score a policy. It chooses how it observes the game, and nothing else about it."""
         options = self.options
         sample, fixed = scoring(options.env_id).test, {name: getattr(options, name) for name in _FIXED}
@@ -69,7 +69,7 @@ class Board(NamedTuple):
             seed=scenarios.start,
             search=True,
             solved=sample.solved if solved is None else solved,
-            **(self.rules | fixed | dict(options.own)),
+            **(self.rules | fixed | dict(options.own) | view),
         )
 
 
@@ -98,14 +98,17 @@ def title(scored: dict[str, Any]) -> str:
     return ", ".join([*parts, f"variant {digest[:12]}"] if digest else parts)
 
 
-@dataclass(frozen=True)
-class Entry:
-    """A row to be scored: one policy, or a learned one for each training seed."""
+class Entry(NamedTuple):
+    """A row to be scored: one policy, or one for each training seed."""
 
     name: str
     kind: str
     """One of "constant", "scripted", "learned" and "yours"."""
     policies: Sequence[Any]
+    view: Mapping[str, Any] = {}
+    """The observation that a user's policy takes."""
+    curves: Sequence[Curve] = ()
+    """The learning curve of each seed."""
 
 
 def baselines(board: Board, scenarios: range) -> Iterator[Entry]:
@@ -118,41 +121,8 @@ def baselines(board: Board, scenarios: range) -> Iterator[Entry]:
         yield Entry(BLIND, "scripted", [_blind(game, board.role, scenarios)])
 
 
-def trained(runs: Path) -> list[Entry]:
-    """The policies in a folder of runs."""
-    return [
-        Entry(name, "learned", [checkpoint.load(paths[seed], name) for seed in sorted(paths)])
-        for name, paths in pretrained.catalogue(runs).items()
-    ]
-
-
-def learned(board: Board, entries: Sequence[Entry]) -> tuple[list[Entry], dict[str, str]]:
-    """Those of `trained` that can play a board, and why the others that were made for its game cannot."""
-    game, playing, refusals = board.game(), [], {}
-    for entry in entries:
-        first = entry.policies[0]
-        seat = first.role, first.env_options.get("defender_action", "formation")
-        if seat != (board.role, board.defender_action) or not first.is_made_for(game):
-            continue
-        if len({_setting(policy) for policy in entry.policies}) > 1:
-            raise ValueError(
-                f"the seeds of {entry.name} were trained on different games; give each its own --out"
-            )
-        try:
-            policies.Player(first, board.role, game)
-        except ValueError as error:
-            refusals[entry.name] = str(error)
-        else:
-            playing.append(entry)
-    return playing, refusals
-
-
-def _setting(policy: Policy) -> str:
-    return repr((policy.env_id, policy.description.get("variant"), sorted(policy.env_options.items())))
-
-
 def _is_one_matrix(game: Game, role: str) -> bool:
-    return scoring(game.options.env_id).one_shot and not game.continuous(role) and not game.departure
+    return scoring(game.options.env_id).one_shot and not game.continuous(role) and is_ours(type(game))
 
 
 def _blind(game: Game, role: str, scenarios: range) -> Callable[[Any], np.ndarray]:
@@ -172,46 +142,31 @@ def floors(board: Board, scenarios: range) -> dict[str, Any]:
     return {"floors": _rounded(found), "floor_episodes": len(first)}
 
 
-def entrants(names: Sequence[str], boards: Sequence[Board], role: str | None) -> dict[Board, list[Entry]]:
-    """Users' policies, each on those of `boards` where it survives a trial on a few validation scenarios."""
-    found: dict[Board, list[Entry]] = {board: [] for board in boards}
-    for name in dict.fromkeys(names):
-        policy = policies.load(name)
-        side, refusals = getattr(policy, "role", role or "defender"), {}
-        tried = [board for board in boards if board.role == side]
-        for board in tried:
-            try:
-                board.evaluate(policy, seeds.VALIDATION[:5], solved=0)
-            except Exception as error:  # Code written for one game may fail in any way in another.
-                refusals[board] = str(error) if isinstance(error, ValueError) else repr(error)
-            else:
-                found[board].append(Entry(name, "yours", [policy]))
-        if len(refusals) == len(tried):
-            reasons = [
-                f"in {b.env_id}, {why}"
-                for b, why in refusals.items()
-                if b == Board(b.env_id, side, variant=b.variant)
-            ]
-            detail = "; ".join(reasons[:1] if isinstance(policy, str) else reasons) or f"it plays the {side}"
-            raise ValueError(f"{name} fits none of the chosen boards: {detail}")
-    return found
-
-
 def score(board: Board, entry: Entry, scenarios: range) -> dict[str, Any]:
     """The entry's row, as plain JSON values."""
-    results = [board.evaluate(policy, scenarios) for policy in entry.policies]
+    results = [board.evaluate(policy, scenarios, **entry.view) for policy in entry.policies]
     row: dict[str, Any] = {"policy": entry.name, "kind": entry.kind, "sees_matrix": results[0].sees_matrix}
-    row |= {name: getattr(results[0], name) for name in ("episodes", "solved", "method")}
-    for name in SCORES:
+    row |= {"episodes": results[0].episodes, "solved": min(result.solved or 0 for result in results) or None}
+    row["method"] = ", ".join(sorted({result.method for result in results if result.method})) or None
+    for name in (*SCORES, "exploitability_bound"):
         estimates = [getattr(result, name) for result in results]
-        row[name] = None if estimates[0] is None else _rounded(pooled(estimates)._asdict())
-        if row[name] and entry.kind == "learned":
+        row[name] = None if None in estimates else _rounded(pooled(estimates)._asdict())
+        if row[name] and (entry.kind == "learned" or len(results) > 1):
             row[name]["by_seed"] = [round(estimate.mean, 6) for estimate in estimates]
-    if entry.kind == "learned":
-        records = [policy.description.get("training", {}) for policy in entry.policies]
-        row["obs_mode"] = entry.policies[0].env_options.get("obs_mode")
+    first = entry.policies[0]
+    if not isinstance(first, str) and entry.kind != "scripted":
+        view = {**getattr(first, "env_options", {}), **entry.view}
+        game = board.game(**{name: view[name] for name in ("obs_mode", "resolution") if name in view})
+        row |= {
+            "obs_mode": game.options.obs_mode,
+            "resolution": None if game.flat else game.options.resolution,
+        }
+    if all(isinstance(policy, Policy) for policy in entry.policies):
+        records = [policy.description["training"] for policy in entry.policies]
         row["steps"] = [record.get("steps") for record in records]
-        row["cpu_seconds"] = [record.get("cpu_seconds") for record in records]
+        row["cpu_seconds"] = [
+            x.get("cpu_seconds") if x.get("device", "cpu") == "cpu" else None for x in records
+        ]
     return row
 
 

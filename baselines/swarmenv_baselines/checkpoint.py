@@ -12,7 +12,7 @@ from swarmenv.checks import check_choice, check_int
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS, MAX_AGENTS, Options
-from swarmenv.files import atomic_write
+from swarmenv.outputs import write_output
 from swarmenv_baselines import architectures, stored
 from swarmenv_baselines.form import Form
 from swarmenv_baselines.policy import Policy, host_game
@@ -56,8 +56,7 @@ def save(path: Path, network: torch.nn.Module, game: Game, role: str, fields: di
     }
     with suppress(FileNotFoundError, ValueError):  # Then there is no whole policy to keep.
         stored.write_json(path, _read(path)[0] | {"next": description})
-    with atomic_write(path.with_suffix(".safetensors")) as file:
-        file.write(weights)
+    write_output(path.with_suffix(".safetensors"), weights)
     stored.write_json(path, description)
 
 

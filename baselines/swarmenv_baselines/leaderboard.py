@@ -1,25 +1,23 @@
 """The leaderboard: running it, and its tables and files."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from swarmenv.checks import check_choice, check_int
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.options import AGENTS, check_env_id
-from swarmenv.files import write_text
+from swarmenv.outputs import write_output
+from swarmenv.policies.protocol import VIEW_OPTIONS
 from swarmenv.render.names import printable
 from swarmenv.variants import VariantSource, load_variant
-from swarmenv_baselines import boards, curves, pretrained, seeds, stored
-from swarmenv_baselines.naming import recipe_name
-from swarmenv_baselines.recipes import RECIPES
+from swarmenv_baselines import boards, curves, entries, seeds, stored
 
 NOTES = (
-    "Scores are the role's own, with 95% intervals; a learned row's include the spread between training seeds. "
-    "* sees the payoff matrix. Each title gives the scenarios that were played, and how many of the first were "
-    "solved for their exploitability, exactly or by a fit. In the Markov games, the worst case of the others is an "
-    "upper bound found by search."
+    "Scores are the role's own, with 95% intervals; a row of several seeds includes the spread between them. "
+    "* sees the payoff matrix. The method says how a row's exploitability was found and, if not on all scenarios, on "
+    "how many of the first. In the Markov games, the worst case of the others is an upper bound found by search."
 )
 _MARKUP = re.compile(r"[\\`*\[\]<>|&$~#{}@]|(?<![^\W_])_|_(?![^\W_])|:(?=//|[\w+-]+:)|(?<=www)\.")
 """What Markdown, GitHub or MyST would act on. An underscore inside a word is harmless."""
@@ -34,35 +32,40 @@ class Table(NamedTuple):
 
 
 def run(
-    envs: Sequence[str] = (),
-    role: str | None = None,
-    yours: Sequence[str] = (),
-    episodes: int = len(seeds.TEST),
-    runs: Path = pretrained.FOLDER,
-    progress: Callable[[int, int], Any] = lambda done, total: None,
-    variant: VariantSource | None = None,
-) -> dict[str, Any]:
-    """Score the boards of `envs` and `role`. Given policies of `yours`, only the boards that one can enter."""
+    envs: Sequence[str],
+    role: str | None,
+    yours: Sequence[str],
+    episodes: int,
+    runs: Sequence[Path],
+    progress: Callable[[int, int], Any],
+    variant: VariantSource | None,
+    view: Mapping[str, Any],
+) -> tuple[dict[str, Any], dict[str, curves.Panel]]:
+    """Score the boards of `envs` and `role`. Given policies of `yours`, only the boards that one can enter.
+
+    Returns:
+        The contents of leaderboard.json, and the panels of its learning curves.
+    """
     scenarios = seeds.TEST[: check_int("episodes", episodes, 2, len(seeds.TEST))]
     env_ids, roles = (
         dict.fromkeys(map(check_env_id, envs or ENV_IDS)),
         AGENTS if role is None else [check_choice("role", role, AGENTS)],
     )
-    if not pretrained.catalogue(runs):
-        raise ValueError(f"{runs} holds no runs; give the folder that swarmenv train had as --out")
+    trained = entries.trained(runs)
     loaded = None if variant is None else load_variant(variant)
     chosen = [b for env_id in env_ids for b in boards.boards_of(env_id, loaded) if b.role in roles]
-    entrants = boards.entrants(yours, chosen, role)
+    entrants = entries.entrants(yours, chosen, role, view)
     if yours:
         chosen = [board for board in chosen if entrants[board]]
-    trained, entries, refusals = boards.trained(runs), {}, {}
+    players, refusals, panels = {}, {}, {}
     for board in chosen:
-        learned, refusals[board] = boards.learned(board, trained)
-        entries[board] = [*boards.baselines(board, scenarios), *learned, *entrants[board]]
-    scored, done, total = [], 0, sum(map(len, entries.values()))
+        learned, refusals[board] = entries.learned(board, trained)
+        players[board] = [*boards.baselines(board, scenarios), *learned, *entrants[board]]
+        panels |= _panels(board, learned)
+    scored, done, total = [], 0, sum(map(len, players.values()))
     for board in chosen:
         rows = []
-        for entry in entries[board]:
+        for entry in players[board]:
             rows.append(boards.score(board, entry, scenarios))
             progress(done := done + 1, total)
         rows.sort(key=lambda row: -row["value"]["mean"])
@@ -75,7 +78,29 @@ def run(
         "opponent": "uniform",
     }
     result["variant"] = None if loaded is None else loaded.digest
-    return stored.header("leaderboard") | result | {"boards": scored}
+    return stored.header("leaderboard") | result | {"boards": scored}, panels
+
+
+def _panels(board: boards.Board, learned: Sequence[boards.Entry]) -> dict[str, curves.Panel]:
+    """The learning curves of a board's rows. Those that were scored on the board's own game share their axes."""
+    panels: dict[str, curves.Panel] = {}
+    for entry in learned:
+        description = entry.policies[0].description
+        was = description["training"].get("settings")
+        if board.sketch != "default" or not was or not all(entry.curves):
+            continue
+        score = curves.aim(was["roles"], [point for curve in entry.curves for point in curve])
+        options = {name: x for name, x in was["options"].items() if name not in (*VIEW_OPTIONS, "variant")}
+        played = description["env_id"], description["variant"], was["opponent"]
+        same = played == (board.env_id, board.described()["variant"], "uniform") and all(
+            x == board.rules.get(name, getattr(board.options, name, None)) for name, x in options.items()
+        )
+        title = f"{boards.title(board.described()) if same else entry.name + ', as it was trained'}: {score}"
+        if title not in panels:
+            levels = curves.levels(board.env_id, board.role, score, "uniform", board.rules) if same else {}
+            panels[title] = curves.Panel(score, {}, levels)
+        panels[title].runs[entry.name] = entry.curves
+    return panels
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -96,24 +121,10 @@ def tables(result: dict[str, Any]) -> Iterator[Table]:
     """The boards, each followed by the policies that it leaves out and by its floors."""
     for board in result["boards"]:
         scores = [name for name in boards.SCORES if any(row[name] for row in board["rows"])]
-        header = [
-            "policy",
-            "kind",
-            *(name.replace("security", "worst case") for name in scores),
-            "seeds",
-            "CPU s",
-        ]
-        rows = [
-            [
-                printable(row["policy"]) + " *" * row["sees_matrix"],
-                row["kind"],
-                *(_cell(row[s]) for s in scores),
-                *_cost(row),
-            ]
-            for row in board["rows"]
-        ]
-        title = boards.title(board)
-        yield Table(title + _sample(board["rows"]), header, rows)
+        captions = [name.replace("security", "worst case") for name in scores]
+        header = ["policy", "kind", "sees", *captions, "method", "seeds", "steps", "CPU s"]
+        rows, title = [_cells(row, scores) for row in board["rows"]], boards.title(board)
+        yield Table(f"{title} ({board['rows'][0]['episodes']:,} scenarios)", header, rows)
         if left_out := board["left_out"]:
             rows = [[printable(name), printable(reason)] for name, reason in left_out.items()]
             yield Table(f"{title}: left out", ["policy", "reason"], rows)
@@ -129,24 +140,17 @@ def summary(result: dict[str, Any]) -> str:
     return f"Test seeds {first:,} to {first + count - 1:,} at most, against the uniform opponent. {NOTES}"
 
 
-def write(result: dict[str, Any], folder: Path, runs: Path) -> None:
+def write(result: dict[str, Any], panels: Mapping[str, curves.Panel], folder: Path) -> None:
     """Write leaderboard.json, leaderboard.md and, for the learned rows, curves.png."""
+    if (folder / "leaderboard.json").exists():  # The picture of an earlier leaderboard goes with it.
+        (folder / "curves.png").unlink(missing_ok=True)
     stored.write_json(folder / "leaderboard.json", result)
     lines = ["# Leaderboard", "", "Written by `swarmenv leaderboard`. " + _escaped(summary(result))]
     for title, header, rows in tables(result):
         lines += ["", f"## {_escaped(title)}", ""]
         for row in (header, ["---"] * len(header), *rows):
             lines.append("| " + " | ".join(map(_escaped, row)) + " |")
-    write_text(folder / "leaderboard.md", "\n".join(lines) + "\n")
-    learned = {
-        row["policy"] for board in result["boards"] for row in board["rows"] if row["kind"] == "learned"
-    }
-    panels = {}
-    for name, paths in pretrained.catalogue(runs).items():
-        found = {f"seed {seed}": curves.read(p.with_name("curve.csv"), p.stem) for seed, p in paths.items()}
-        recipe = RECIPES.get(recipe_name(name))
-        if name in learned and all(found.values()):
-            panels[name] = curves.shown(recipe.aim if recipe else "value", next(iter(found.values()))), found
+    write_output(folder / "leaderboard.md", "\n".join(lines) + "\n")
     if panels:
         curves.draw(folder / "curves.png", panels)
 
@@ -156,18 +160,21 @@ def _escaped(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", text)
 
 
-def _sample(rows: list[dict[str, Any]]) -> str:
-    """How a board was scored."""
-    row = next((row for row in rows if row["exploitability"]), rows[0])
-    solved = f"; exploitability {row['method']}, on {row['solved']:,}" if row["exploitability"] else ""
-    return f" ({row['episodes']:,} scenarios{solved})"
-
-
-def _cell(estimate: dict[str, float] | None) -> str:
-    return "-" if estimate is None else f"{estimate['mean']:.4f} ± {estimate['high'] - estimate['mean']:.4f}"
-
-
-def _cost(row: dict[str, Any]) -> list[str]:
-    """The number of training seeds, and the CPU time of the slowest."""
-    seconds = row.get("cpu_seconds")
-    return [str(len(seconds)), f"{max(x or 0 for x in seconds):.0f}"] if seconds else ["", ""]
+def _cells(row: dict[str, Any], scores: Sequence[str]) -> list[str]:
+    """A row as text. Its CPU time is that of the slowest seed."""
+    sees = (row.get("obs_mode") or "") + (f" {side}x{side}" if (side := row.get("resolution")) else "")
+    method = row["method"] if row["exploitability"] else "-"
+    if method == "enclosed" and (bound := row.get("exploitability_bound")):
+        method += f", at most {bound['mean']:.4f}"
+    if row["exploitability"] and row["solved"] < row["episodes"]:
+        method += f", on {row['solved']:,}"
+    estimates = [
+        f"{x['mean']:.4f} ± {x['high'] - x['mean']:.4f}" if (x := row[name]) else "-" for name in scores
+    ]
+    count = len(row["value"].get("by_seed", ()))
+    costs = [
+        count,
+        *(max((x or 0 for x in row.get(name, ())), default=0) for name in ("steps", "cpu_seconds")),
+    ]
+    name = printable(row["policy"]) + " *" * row["sees_matrix"]
+    return [name, row["kind"], sees, *estimates, method, *(f"{x:,.0f}" if x else "" for x in costs)]

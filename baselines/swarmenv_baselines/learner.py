@@ -5,6 +5,8 @@ from typing import Protocol
 
 import torch
 
+from swarmenv.core.game import Game
+
 
 class Learner(Protocol):
     """Made from a recipe, the first scenario seeds and a device."""
@@ -22,6 +24,20 @@ class Learner(Protocol):
 
     def update(self, learning_rate: float) -> None:
         """Play the recipe's `update_steps`, and learn from them."""
+
+
+def check(method: str, game: Game) -> None:
+    """Refuse a game whose rules the learner would ignore."""
+    unsupported = {
+        "illegal moves": "action_mask" in game.hooks,
+        "early endings": "terminated" in game.hooks,
+        "chance": method == "descent" and not game.hooks.isdisjoint(("deal", "roll")),
+    }
+    if method != "plain-self-play" and (found := [name for name, present in unsupported.items() if present]):
+        raise ValueError(
+            f"{game.options.env_id} has {' and '.join(found)}, which {method} cannot learn with; "
+            "the recipe selfplay-endurance can"
+        )
 
 
 def tensors(learner: Learner) -> dict[str, torch.Tensor]:

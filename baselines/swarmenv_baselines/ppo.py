@@ -17,12 +17,6 @@ from swarmenv_baselines.form import Form
 from swarmenv_baselines.networks import Encoder, Network, make_encoder
 from swarmenv_baselines.recipes import Recipe
 
-GAMMA = 0.96
-GAE_LAMBDA = 0.8
-CLIP = 0.2
-VALUE_WEIGHT = 0.5
-MAX_GRADIENT = 0.5
-
 
 class Agent(nn.Module):
     """An actor and a critic on one encoder. Its `state_dict` fits Stable-Baselines3's `ActorCriticPolicy`."""
@@ -89,10 +83,11 @@ class Side:
             steps.append((observation, action, policy.log_prob(action), value, reward, self.tensor(~ended)))
             observation = self.tensor(seen)
 
+        gamma = self.recipe.gamma
         rows, following, advantage = [], self.agent(observation)[1], 0.0
         for observation, action, log_prob, value, reward, continues in reversed(steps):
-            error = reward + GAMMA * following * continues - value
-            advantage, following = error + GAMMA * GAE_LAMBDA * continues * advantage, value
+            error = reward + gamma * following * continues - value
+            advantage, following = error + gamma * self.recipe.gae_lambda * continues * advantage, value
             rows.append((observation, action, log_prob, advantage, advantage + value))
         return [torch.stack(x[::-1], 1).flatten(0, 1) for x in zip(*rows, strict=True)]
 
@@ -102,9 +97,11 @@ class Side:
         if len(advantage) > 1:
             advantage = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
         ratio = (policy.log_prob(action) - before).exp()
-        gain = torch.min(advantage * ratio, advantage * ratio.clamp(1 - CLIP, 1 + CLIP)).mean()
+        gain = torch.min(
+            advantage * ratio, advantage * ratio.clamp(1 - self.recipe.clip, 1 + self.recipe.clip)
+        ).mean()
         bonus = self.recipe.entropy * policy.entropy().mean()
-        return -gain - bonus + VALUE_WEIGHT * nn.functional.mse_loss(target, value)
+        return -gain - bonus + self.recipe.value_weight * nn.functional.mse_loss(target, value)
 
     def update(self, learning_rate: float) -> None:
         """Play a rollout, and pass over it `epochs` times."""
@@ -114,7 +111,7 @@ class Side:
             for rows in self.tensor(np.random.permutation(len(rollout[0]))).split(self.recipe.batch):  # noqa: NPY002
                 self.optimiser.zero_grad()
                 self.loss(*(x[rows] for x in rollout)).backward()
-                nn.utils.clip_grad_norm_(self.agent.parameters(), MAX_GRADIENT)
+                nn.utils.clip_grad_norm_(self.agent.parameters(), self.recipe.max_gradient)
                 self.optimiser.step()
 
 

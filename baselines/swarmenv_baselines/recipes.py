@@ -9,7 +9,7 @@ from swarmenv.core.options import AGENTS
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that determines a run but its seed."""
+    """All that determines a run but its seed. `settings.py` says which fields each learner reads."""
 
     env_id: str
     method: str
@@ -26,22 +26,27 @@ class Recipe:
     rollout: int = 4
     """Steps of every environment for each update."""
     stage: int = 8
-    """Updates from one checkpoint, and point of the learning curve, to the next."""
+    """Updates from one save to the next. Each stage plays scenario seeds of its own."""
     learning_rate: float = 3e-3
     """At the start. It falls linearly to zero."""
     batch: int = 512
     epochs: int = 2
     entropy: float = 0.0
+    entropy_decay: float = 0.0
+    gamma: float = 0.96
+    gae_lambda: float = 0.8
+    clip: float = 0.2
+    value_weight: float = 0.5
+    max_gradient: float = 0.5
+    score_every: int = 0
+    """Steps from one point of the learning curve to the next, or 0 for a twentieth of the run."""
+    keep: str = "last"
+    """Which policies are kept: the "last", also the "best" on the validation scenarios, or "all" that were scored."""
 
     @property
     def update_steps(self) -> int:
         """The steps in one update."""
         return self.envs * self.rollout
-
-    @property
-    def aim(self) -> str:
-        """The score that training improves: against a fixed opponent, the value."""
-        return "value" if len(self.roles) == 1 else "exploitability"
 
 
 _STATE = {"obs_mode": "state"}
@@ -57,7 +62,14 @@ _markov_varied = partial(
 )
 _endurance = partial(Recipe, "Endurance-v0", roles=AGENTS, width=64, rollout=24, batch=1536, epochs=1)
 _plain = partial(
-    _endurance, "plain-self-play", encoder="plain", width=128, envs=256, learning_rate=4e-3, entropy=0.2
+    _endurance,
+    "plain-self-play",
+    encoder="plain",
+    width=128,
+    envs=256,
+    learning_rate=4e-3,
+    entropy=0.2,
+    gae_lambda=0.5,
 )
 
 RECIPES = {
@@ -82,7 +94,7 @@ RECIPES = {
     "selfplay-endurance-pixels": _plain(4_500_000, _OPTIONS, stage=128),
     "mmd-endurance": _endurance("mmd", 12_000_000, _OPTIONS, encoder="mmd", stage=32, entropy=0.1),
     "nash-dqn-endurance": _endurance("nash-dqn", 4_000_000, _STATE, encoder="nash-dqn", stage=16),
-    # All but the number of environments are Stable-Baselines3's defaults, listed here for the record.
+    # All but the number of environments are Stable-Baselines3's defaults.
     "stock-ppo-endurance": Recipe(
         "Endurance-v0",
         "stock-ppo",
@@ -96,5 +108,7 @@ RECIPES = {
         learning_rate=3e-4,
         batch=64,
         epochs=10,
+        gamma=0.99,
+        gae_lambda=0.95,
     ),
 }

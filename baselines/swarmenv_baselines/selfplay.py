@@ -8,7 +8,7 @@ equilibrium.
 The file knows no observation's layout and imports nothing from the other baselines. A copy runs as a script:
 `python selfplay.py [ID [STEPS]]`.
 
-Shapes: B environments, T rounds in a rollout, N steps in a minibatch, and `...` for one observation.
+Shapes: B environments, T rounds in a rollout, N observations at once, and `...` for one observation.
 """
 
 import sys
@@ -18,23 +18,17 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import conv2d
 
 import swarmenv
 from swarmenv import batch
+from swarmenv.backends.graphs import Replayed
 
 ROLES = ("defender", "attacker")
-SIGNS = (1.0, -1.0)
-"""What the defender's reward is worth to each role."""
-GAE_LAMBDA = 0.5
-"""Low, since later rewards are mostly the noise of later moves. Episodes are finite, so nothing is discounted."""
-CLIP = 0.2
-"""A move's probability gains nothing by changing more than this share in one update."""
-VALUE_WEIGHT = 0.5
-"""The critic's error, beside the two policies' objectives."""
-MAX_GRADIENT = 0.5
-"""Longer gradients are cut to this length."""
 TINY = 1e-8
 """Keeps a division by a deviation finite."""
+ILLEGAL = -1e9
+"""The logit of an illegal move."""
 
 
 @dataclass(frozen=True)
@@ -42,23 +36,35 @@ class Settings:
     """What may differ between runs."""
 
     env_id: str = "Endurance-v0"
+    """A game with discrete moves."""
     options: dict[str, Any] = field(default_factory=lambda: {"obs_mode": "state"})
+    """The game's options."""
     steps: int = 17_000_000
-    """Rounds played in all."""
+    """The rounds that are played in all."""
     envs: int = 256
-    """B."""
+    """How many games are played at once."""
     rollout: int = 24
-    """T."""
+    """The rounds that each game plays for an update."""
     batch: int = 1536
-    """N."""
+    """The steps in a minibatch. It holds the whole rollouts of `batch // rollout` games."""
     epochs: int = 1
-    """Passes over each rollout."""
+    """The passes over each rollout."""
     learning_rate: float = 4e-3
-    """At the start. It falls linearly to zero."""
+    """Adam's rate at the start. It falls linearly to zero."""
     entropy: float = 0.2
-    """The weight of the entropy bonus, beside advantages of unit size."""
+    """The weight of the entropy bonus at the start, beside advantages of unit size."""
+    entropy_decay: float = 0.0
+    """The share of that weight which is lost by the end. It falls in step with the learning rate."""
+    gae_lambda: float = 0.5
+    """It is low, since later rewards are mostly the noise of later moves. Rewards are not discounted."""
+    clip: float = 0.2
+    """A move's probability gains nothing by changing more than this share in one update."""
+    value_weight: float = 0.5
+    """The weight of the critic's error, beside the two policies' objectives."""
+    max_gradient: float = 0.5
+    """Longer gradients are cut to this length."""
     width: int = 128
-    """Of both hidden layers."""
+    """The size of both hidden layers."""
 
 
 class SelfPlay:
@@ -71,89 +77,100 @@ class SelfPlay:
         shape = game.observation_space().shape
         if shape is None or any(map(game.continuous, ROLES)):
             raise ValueError("self-play needs discrete moves for both sides, and a single array to observe")
-        counts = [len(game.moves[role]) for role in ROLES]
         self.body = Body(shape, settings.width)
-        self.networks = {role: Actor(self.body, n) for role, n in zip(ROLES, counts, strict=True)}
+        self.networks = {role: Actor(self.body, len(game.moves[role])) for role in ROLES}
         self.critic = nn.Linear(settings.width, 1)
-        self.model = nn.ModuleDict({**self.networks, "critic": self.critic}).to(device)
-        self.optimiser = torch.optim.Adam(self.model.parameters(), fused=True)
+        self.model = Model({**self.networks, "critic": self.critic}).to(device)
+
+        # On a card, `learn` is replayed as one captured graph, so all that it reads lies in tensors that stay in place.
+        self.rate = torch.zeros((), device=device)
+        self.optimiser = torch.optim.Adam(
+            self.model.parameters(), self.rate, fused=True, capturable=self.rate.is_cuda
+        )
         self.parts = {"both": (self.model, self.optimiser)}
+        self.replayed = Replayed(self.learn, self.rate.device)
+        self.played: dict[str, Tensor] = {}
 
         # Observations and rewards are standardised by constants from the untrained, nearly uniform policies.
         self.begin(seeds)
-        seen, *_, rewards, _ = self.play()
-        self.body.calibrate(seen.flatten(0, 1))
-        self.reward_mean, self.reward_deviation = rewards.mean(), rewards.std(correction=0) + TINY
+        self.play()
+        self.body.calibrate(self.played["seen"].flatten(0, 1))
+        rewards = self.played["rewards"]
+        # Where the players can end an episode, a shift of every reward would change when they should.
+        self.reward_mean = rewards.mean() * ("terminated" not in game.hooks)
+        self.reward_deviation = (rewards - self.reward_mean).square().mean().sqrt() + TINY
         self.begin(seeds)
 
     def begin(self, seeds: range) -> None:
         """From now on, row i plays the episodes of `seeds[i]`."""
-        self.seen = self.env.reset(seed=seeds.start)[0]["defender"]  # Both sides see the same.
+        self.env.reset(seed=seeds.start)
 
     def update(self, learning_rate: float) -> None:
         """Play a rollout, and learn from it."""
-        self.optimiser.param_groups[0]["lr"] = learning_rate
-        seen, moves, log_probs, values, rewards, ended = self.play()
-        advantages = self.advantages(values, (rewards - self.reward_mean) / self.reward_deviation, ended)
-        steps = [x.flatten(0, 1) for x in (seen, moves, log_probs, advantages, advantages + values)]
-        for _ in range(self.settings.epochs):
-            for rows in torch.randperm(len(steps[0]), device=seen.device).split(self.settings.batch):
-                self.optimiser.zero_grad()
-                self.loss(*(x.index_select(0, rows) for x in steps)).backward()
-                nn.utils.clip_grad_norm_(self.model.parameters(), MAX_GRADIENT)
-                self.optimiser.step()
+        self.rate.fill_(learning_rate)
+        self.play()
+        self.replayed()
 
-    @torch.no_grad()
-    def play(self) -> list[Tensor]:
-        """A rollout: observations (T, B, ...), both sides' moves and their log-probabilities (T, B, 2), and the
-        critic's values, the defender's rewards and the ends of episodes (T, B)."""
-        rounds = []
-        for _ in range(self.settings.rollout):
-            seen, (policies, value) = self.seen, self.think(self.seen)
-            moves = torch.stack([sample(policy) for policy in policies], 1)
-            following, reward, ended, *_ = self.env.step(dict(zip(ROLES, moves.T, strict=True)))
-            rounds.append(
-                (seen, moves, chosen(policies, moves), value, reward["defender"], ended["defender"])
-            )
-            self.seen = following["defender"]
-        return [torch.stack(x) for x in zip(*rounds, strict=True)]
+    def play(self) -> None:
+        """Fill `played` with a rollout. Its tensors are (T, B, ...), and "last" is the observation after it."""
+        play = self.env.rollout(self.model, self.settings.rollout)
+        found = {
+            "seen": play.observations,
+            "last": self.env.observe()["defender"][None],
+        }  # Both see the same.
+        found |= {"rewards": play.rewards["defender"], "ended": play.terminated}
+        for role in ROLES:
+            moves = found[f"{role} moves"] = play.actions[role][..., None]
+            found[f"{role} chances"] = play.probabilities[role].gather(2, moves)
+            if play.action_masks is not None:
+                found[f"{role} mask"] = play.action_masks[role]
+        for name, tensor in found.items():
+            if self.replayed.capturable and name in self.played:
+                self.played[name].copy_(tensor)
+            else:
+                self.played[name] = tensor
 
-    @torch.no_grad()
-    def advantages(self, values: Tensor, rewards: Tensor, ended: Tensor) -> Tensor:
-        """The defender's generalised advantage estimates (T, B)."""
-        following = torch.cat([values[1:], self.think(self.seen)[1][None]])
-        estimates = rewards + following * ~ended - values
-        for t in reversed(range(len(values) - 1)):
-            estimates[t] += GAE_LAMBDA * estimates[t + 1] * ~ended[t]
-        return estimates
+    def learn(self) -> None:
+        """Take a step of Adam on each minibatch of `played`, `epochs` times over."""
+        settings = self.settings
+        games = max(settings.batch // settings.rollout, 1)
+        self.optimiser.param_groups[0]["lr"] = self.rate
+        for first in [*range(0, settings.envs, games)] * settings.epochs:
+            self.optimiser.zero_grad()
+            self.loss({name: x[:, first : first + games] for name, x in self.played.items()}).backward()
+            nn.utils.clip_grad_norm_(self.model.parameters(), settings.max_gradient)
+            self.optimiser.step()
 
-    def loss(self, seen: Tensor, moves: Tensor, before: Tensor, advantage: Tensor, target: Tensor) -> Tensor:
-        """Both sides' clipped objectives and entropy bonuses, and the critic's error, on N steps."""
-        policies, value = self.think(seen)
-        advantage = (advantage - advantage.mean()) / (advantage.std(correction=0) + TINY)
-        advantage = torch.stack([sign * advantage for sign in SIGNS], 1)  # (N, 2)
-        ratio = (chosen(policies, moves) - before).exp()
-        gain = torch.min(advantage * ratio, advantage * ratio.clamp(1 - CLIP, 1 + CLIP)).sum(1).mean()
-        entropy = -sum((policy.exp() * policy).sum(1).mean() for policy in policies)
-        return VALUE_WEIGHT * (value - target).square().mean() - gain - self.settings.entropy * entropy
+    def loss(self, played: dict[str, Tensor]) -> Tensor:
+        """Both sides' clipped objectives and entropy bonuses, and the critic's error, on some games' rollouts."""
+        settings, rounds = self.settings, len(played["seen"])
+        seen = torch.cat([played["seen"], played["last"]])
+        features = self.body(seen.flatten(0, 1)).unflatten(0, (rounds + 1, -1))
+        values, features = self.critic(features)[..., 0], features[:-1]
+        rewards = (played["rewards"] - self.reward_mean) / self.reward_deviation
+        advantage = advantages(values.detach(), rewards, played["ended"], settings.gae_lambda)
+        loss = settings.value_weight * (values[:-1] - (values[:-1].detach() + advantage)).square().mean()
 
-    def think(self, seen: Tensor) -> tuple[list[Tensor], Tensor]:
-        """For observations (N, ...): each side's log-probabilities (N, moves), and the defender's value (N,)."""
-        features = self.body(seen)
-        policies = [actor.head(features).log_softmax(1) for actor in self.networks.values()]
-        return policies, self.critic(features)[:, 0]
+        advantage = ((advantage - advantage.mean()) / (advantage.std(correction=0) + TINY))[..., None]
+        bonus = settings.entropy * (1 - settings.entropy_decay * (1 - self.rate / settings.learning_rate))
+        for role, own in zip(ROLES, (advantage, -advantage), strict=True):
+            logits = self.networks[role].head(features)
+            if (legal := played.get(f"{role} mask")) is not None:
+                logits = logits.masked_fill(~legal, ILLEGAL)
+            log_policy = logits.log_softmax(2)
+            policy = log_policy.exp()
+            ratio = policy.gather(2, played[f"{role} moves"]) / played[f"{role} chances"].clamp(min=TINY)
+            gain = torch.min(own * ratio, own * ratio.clamp(1 - settings.clip, 1 + settings.clip)).mean()
+            loss = loss - gain + bonus * (policy * log_policy).sum(2).mean()
+        return loss
 
 
-def sample(policy: Tensor) -> Tensor:
-    """Moves (N,) drawn from log-probabilities (N, moves)."""
-    return (policy.exp().cumsum(1)[:, :-1] < torch.rand_like(policy[:, :1])).sum(1)
-
-
-def chosen(policies: Sequence[Tensor], moves: Tensor) -> Tensor:
-    """The log-probabilities (N, 2) of both sides' moves (N, 2)."""
-    return torch.cat(
-        [policy.gather(1, move) for policy, move in zip(policies, moves.split(1, 1), strict=True)], 1
-    )
+def advantages(values: Tensor, rewards: Tensor, ended: Tensor, gae_lambda: float) -> Tensor:
+    """Generalised advantage estimates (T, B), from values (T + 1, B), and rewards and ends of episodes (T, B)."""
+    estimates, carried = rewards + values[1:] * ~ended - values[:-1], gae_lambda * ~ended
+    for t in reversed(range(len(rewards) - 1)):
+        estimates[t].addcmul_(estimates[t + 1], carried[t])
+    return estimates
 
 
 # The network.
@@ -197,8 +214,18 @@ class Body(nn.Module):
 
     def forward(self, seen: Tensor) -> Tensor:
         """Features (N, width)."""
-        x = seen.to(torch.float32, copy=True).sub_(self.mean).mul_(self.scale)
-        return self.layers(x.permute(0, 3, 1, 2) if self.image else x)
+        first, *others = self.layers
+        # Standardising an image would take longer than convolving it, so the first layer's weights take that over.
+        if isinstance(first, nn.Conv2d):
+            weight, pixels = first.weight * self.scale[:, None, None], seen.float().permute(0, 3, 1, 2)
+            mean = self.mean[:, None, None].expand(1, *pixels.shape[1:])
+            x, shift = (conv2d(x, weight, None, first.stride, first.padding) for x in (pixels, mean))
+            x = x + (first.bias[:, None, None] - shift)
+        else:
+            x = first((seen - self.mean).mul_(self.scale).float())
+        for layer in others:
+            x = layer(x)
+        return x
 
 
 class Actor(nn.Module):
@@ -212,6 +239,15 @@ class Actor(nn.Module):
 
     def forward(self, seen: Tensor) -> Tensor:
         return self.head(self.body(seen)).softmax(1)
+
+
+class Model(nn.ModuleDict):
+    """Both actors and the critic. It gives each side's probabilities from one pass through the body that they share."""
+
+    def forward(self, seen: Tensor) -> dict[str, Tensor]:
+        actors: list[Any] = [self[role] for role in ROLES]
+        features = actors[0].body(seen)
+        return {role: actor.head(features).softmax(1) for role, actor in zip(ROLES, actors, strict=True)}
 
 
 def main(env_id: str = Settings.env_id, steps: int | str = Settings.steps) -> None:

@@ -1,4 +1,4 @@
-"""Stable-Baselines3's `PPO("MlpPolicy", env)` with every setting at its default, against a fixed opponent."""
+"""Stable-Baselines3's `PPO("MlpPolicy", env)` against a fixed opponent. Its recipe has the library's defaults."""
 
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
@@ -9,12 +9,26 @@ from swarmenv_baselines.recipes import Recipe
 
 
 class StockLearner:
-    """It takes only the game, the opponent and the number of environments from the recipe."""
+    """One role, trained by the library's own loop at a constant learning rate."""
 
     def __init__(self, recipe: Recipe, seeds: range, device: str) -> None:
         (role,) = recipe.roles
         self.env = VecEnv(recipe.env_id, recipe.envs, role=role, opponent=recipe.opponent, **recipe.options)
-        self.model = PPO("MlpPolicy", self.env, device=device)
+        self.model = PPO(
+            "MlpPolicy",
+            self.env,
+            recipe.learning_rate,
+            recipe.rollout,
+            recipe.batch,
+            recipe.epochs,
+            recipe.gamma,
+            recipe.gae_lambda,
+            recipe.clip,
+            ent_coef=recipe.entropy,
+            vf_coef=recipe.value_weight,
+            max_grad_norm=recipe.max_gradient,
+            device=device,
+        )
         self.model.set_logger(Logger(None, []))
         policy = self.model.policy
         self.networks = {role: Network(policy.mlp_extractor.policy_net, policy.action_net)}
@@ -28,6 +42,6 @@ class StockLearner:
         self.fresh = True
 
     def update(self, learning_rate: float) -> None:
-        """Play and learn, at the library's own constant rate."""
+        """Play and learn. `learning_rate` is not used."""
         self.model.learn(self.steps, reset_num_timesteps=self.fresh)
         self.fresh = False

@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from swarmenv.core.options import Options
-from swarmenv.files import write_text
+from swarmenv.outputs import write_output
 
-VERSION = 2
-"""Version 2 added digests of what a run read, and a policy's moves. Version 1 is read as having no variant."""
+VERSIONS = {"policy": 2, "run": 3, "leaderboard": 3}
+"""Version 2 added digests of what a run read, and a policy's moves. In version 3, a run records more settings and
+its CPU time, and a leaderboard has no targets."""
 
 
 def header(kind: str) -> dict[str, Any]:
     """The fields that open a stored policy, run or leaderboard."""
-    return {"format": f"swarmenv-{kind}", "version": VERSION}
+    return {"format": f"swarmenv-{kind}", "version": VERSIONS[kind]}
 
 
 def variant_digest(options: Options) -> str | None:
@@ -23,7 +24,7 @@ def variant_digest(options: Options) -> str | None:
 
 def write_json(path: Path, data: dict[str, Any]) -> None:
     """Write strict JSON, atomically."""
-    write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
+    write_output(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
 
 
 def parse(text: str | bytes, kind: str, path: Path) -> dict[str, Any]:
@@ -43,9 +44,9 @@ def checked(data: Any, kind: str, path: Path) -> dict[str, Any]:
     version = data.get("version")
     if type(version) is not int or version < 1:
         raise ValueError(f"{path} has no valid format version: {version!r}")
-    if version > VERSION:
+    if version > (newest := VERSIONS[kind]):
         raise ValueError(
-            f"{path} has format version {version}, and this swarmenv reads up to {VERSION}; upgrade swarmenv"
+            f"{path} has format version {version}, and this swarmenv reads up to {newest}; upgrade swarmenv"
         )
     return data
 

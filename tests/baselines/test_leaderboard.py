@@ -13,7 +13,7 @@ from support import IDS
 from swarmenv.batch import open_game
 from swarmenv.evaluation import Estimate, scoring
 from swarmenv.markov import scores as markov
-from swarmenv_baselines import boards, leaderboard, pretrained, seeds
+from swarmenv_baselines import boards, leaderboard, pretrained, seeds, stored
 
 RESULTS = Path(__file__).parents[2] / "baselines/results"
 MINE = """
@@ -55,6 +55,8 @@ def test_one_flag_adds_a_policy_to_the_boards_that_it_fits(cli, mine):
     assert rows["entrant:always_screen"] == rows["screen"] | {
         "policy": "entrant:always_screen",
         "kind": "yours",
+        "obs_mode": "options",
+        "resolution": 64,
     }
 
     game = open_game("FormationVaried-v0")
@@ -91,7 +93,7 @@ def test_runs_replace_the_pretrained_policies(cli, mine, monkeypatch):
     )
     assert status == 0
     assert [line.split()[0] for line in out.splitlines() if " learned  " in line] == ["little"]
-    assert "Markov-v0, defender (8 scenarios; exploitability fitted, on 2)" in out
+    assert "Markov-v0, defender (8 scenarios)" in out and "fitted, on 2" in out
 
 
 @pytest.mark.slow
@@ -142,7 +144,7 @@ def test_intervals_count_scenarios_and_training_seeds():
 
 def test_the_published_board_is_complete(published):
     assert (published["version"], published["first_seed"], published["episodes"]) == (
-        2,
+        stored.VERSIONS["leaderboard"],
         seeds.TEST.start,
         10_000,
     )

@@ -9,7 +9,7 @@ from swarmenv_baselines.training import Run
 
 def scores(name, steps, folder, role="defender", **changes):
     """The evaluations of uniform play and of a briefly trained policy, read back from its file."""
-    recipe = replace(RECIPES[name], steps=steps, stage=100, **changes)
+    recipe = replace(RECIPES[name], steps=steps, stage=100, score_every=steps, **changes)
     Run(recipe, 0, folder).train()
     return [
         swarmenv.evaluate(recipe.env_id, policy, role=role, episodes=1024, seed=5_000_000)

@@ -14,7 +14,7 @@ import safetensors.numpy
 import torch
 
 import swarmenv
-from swarmenv_baselines import pretrained
+from swarmenv_baselines import pretrained, settings
 from swarmenv_baselines.recipes import RECIPES
 
 VERSION_1 = Path(__file__).with_name("version1")
@@ -27,14 +27,22 @@ def stored(tmp_path):
 
 def test_the_shipped_policies_are_todays_recipes_with_three_seeds():
     for name, recipe in RECIPES.items():
-        settings = json.loads(json.dumps(asdict(recipe)))
-        steps = settings.pop("steps")
+        wanted = json.loads(json.dumps(asdict(recipe)))
+        names = {"env_id", "options", "roles", "opponent", "method", *settings.NAMES[recipe.method]} - {
+            "steps"
+        }
         for role in recipe.roles:
             for seed in range(3):
                 policy = pretrained.load(f"{name}{'-attacker' * (role == 'attacker')}@{seed}")
-                assert policy.role == role
-                assert policy.description["training"]["settings"] == settings | {"seed": seed}
-                assert policy.description["training"]["steps"] >= steps
+                record = policy.description["training"]
+                found = settings.recorded(record["settings"])
+                assert (policy.role, found["seed"], policy.description["encoder"]) == (
+                    role,
+                    seed,
+                    recipe.encoder,
+                )
+                assert {key: found[key] for key in names} == {key: wanted[key] for key in names}
+                assert 0 <= record["steps"] - recipe.steps < recipe.update_steps
     files = [path for path in pretrained.FOLDER.rglob("*") if path.is_file()]
     assert {path.suffix for path in files} == {".json", ".safetensors", ".csv"}
     assert sum(path.stat().st_size for path in files) < 10**7

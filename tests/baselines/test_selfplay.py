@@ -6,7 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +19,11 @@ from stable_baselines3.common.logger import configure
 import swarmenv
 from frames import Pennies
 from swarmenv.batch.sb3 import VecEnv
-from swarmenv_baselines import seeds, selfplay
+from swarmenv_baselines import curves, seeds, selfplay
 from swarmenv_baselines.callbacks import ExploitabilityCallback
 from swarmenv_baselines.recipes import RECIPES
 from swarmenv_baselines.selfplay import SelfPlay, Settings
+from swarmenv_baselines.training import Run
 
 PAYOFFS = np.array([[2.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
 
@@ -48,27 +49,74 @@ def test_both_sides_settle_on_the_quantal_equilibrium_of_a_users_game(register):
             0.9 * q + 0.1 * softmax(-p @ PAYOFFS / temperature),
         )
     for network, expected in zip(learner.networks.values(), (p, q), strict=True):
-        np.testing.assert_allclose(network(learner.seen).mean(0).detach(), expected, atol=0.025)
+        np.testing.assert_allclose(network(learner.played["last"][0]).mean(0).detach(), expected, atol=0.025)
 
 
 def test_advantages_are_sums_of_errors_up_to_the_end_of_an_episode():
-    options = {"obs_mode": "state", "max_cycles": 5}
-    learner = SelfPlay(Settings(options=options, envs=2, rollout=7, width=8), range(2))
-    *_, values, rewards, ended = learner.play()
-    found = learner.advantages(values, rewards, ended)
-    last = learner.think(learner.seen)[1].detach()
-    following = [*values[1:5], 0, values[6], last]
-    errors = [rewards[t] + following[t] - values[t] for t in range(7)]
+    values, rewards = torch.randn(8, 1), torch.randn(7, 1)
+    found = selfplay.advantages(values, rewards, torch.arange(7)[:, None] == 4, 0.5)
+    errors = [rewards[t] + (t != 4) * values[t + 1] - values[t] for t in range(7)]
     for t in range(7):
         expected = sum(0.5 ** (u - t) * errors[u] for u in range(t, 5 if t < 5 else 7))
         torch.testing.assert_close(found[t], expected)
 
 
+class Forbidden(Biased):
+    """The defender may not play its first move."""
+
+    def action_mask(self, state, role):
+        return self.backend.floats([[role == "attacker", 1, 1][: len(self.moves[role])]] * len(state.key)) > 0
+
+
+class Quitting(Pennies):
+    """Each round pays the defender 1. Its first move ends the episode, and pays 1.5."""
+
+    def step(self, state, defender, attacker):
+        return state._replace(key=state.key * (defender != 0)[:, None]), 1.0 + 0.5 * (defender == 0), {}
+
+    def terminated(self, state):
+        return (state.key == 0).all(1)
+
+
+def trained_on(env_id, **options):
+    torch.manual_seed(0)
+    learner = SelfPlay(Settings(env_id, options, envs=128, rollout=4, entropy=0.1, width=8), range(128))
+    for update in range(100):
+        learner.update(0.01 * (1 - update / 100))
+    return learner
+
+
+def test_self_play_learns_among_the_legal_moves(register):
+    learner = trained_on(env_id := register("Forbidden-v0", Forbidden))
+    assert learner.played["defender moves"].min() == 1
+    # Without the first row, the attacker's first move is dominant, where it would otherwise mix.
+    assert learner.played["attacker moves"].float().mean() < 0.1
+    # The loss sees the mixes that were played, so nothing reaches the illegal move's logit.
+    assert learner.networks["defender"].head.bias.grad[0] == 0
+
+
+def test_self_play_does_not_shift_the_rewards_of_a_game_that_can_end(register):
+    # With the mean taken off the rewards, going on would cost and quitting would pay.
+    learner = trained_on(register("Quitting-v0", Quitting), max_cycles=8)
+    assert (learner.played["defender moves"] == 0).float().mean() < 0.1
+
+
+@pytest.mark.parametrize(("game", "reason"), [(Forbidden, "illegal moves"), (Quitting, "early endings")])
+def test_only_self_play_takes_such_games(register, tmp_path, game, reason):
+    changes = {"env_id": register("Mine-v0", game), "envs": 4, "steps": 1}
+    with pytest.raises(ValueError, match=f"has {reason}, which ppo cannot"):
+        Run(replace(RECIPES["ppo-formation-state"], **changes), 0, tmp_path)
+    Run(replace(RECIPES["selfplay-endurance"], **changes), 0, tmp_path).train()
+    assert all(point["exploitability"] >= 0 for point in curves.read(tmp_path / "curve.csv", "defender"))
+
+
 @pytest.mark.parametrize("side", [16, 17, 18, 19, 64])
-def test_the_network_sees_every_pixel(side):
+def test_the_network_sees_every_pixel_standardised(side):
     body = selfplay.Body((side, side, 2), 8)
-    image = torch.ones(1, side, side, 2, requires_grad=True)
-    assert body(image).shape == (1, 8)
+    image = (255 * torch.rand(3, side, side, 2)).requires_grad_()
+    body.calibrate(image.detach())
+    standardised = ((image - body.mean) * body.scale).permute(0, 3, 1, 2)
+    torch.testing.assert_close(body(image), body.layers(standardised))
     body.layers[0](image.permute(0, 3, 1, 2)).sum().backward()
     assert image.grad.all()
 
@@ -78,12 +126,13 @@ def test_a_continuous_action_is_refused():
         SelfPlay(Settings("Formation-v0", {"defender_action": "screen"}), range(256))
 
 
-def test_the_file_stands_alone_and_its_defaults_are_the_recipe():
+def test_the_file_stands_alone():
     tree = ast.parse(Path(selfplay.__file__).read_text("utf-8"))
     modules = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert {name for name in modules if name.startswith("swarmenv")} == {"swarmenv"}
-    recipe = RECIPES["selfplay-endurance"]
-    assert Settings(**{field.name: getattr(recipe, field.name) for field in fields(Settings)}) == Settings()
+    assert {name for name in modules if name.startswith("swarmenv")} == {
+        "swarmenv",
+        "swarmenv.backends.graphs",
+    }
 
 
 @pytest.mark.slow

@@ -23,6 +23,7 @@ VERSION_2_RECIPE = replace(
     RECIPE,
     method="plain-self-play",
     encoder="plain",
+    gae_lambda=0.5,
     roles=("defender", "attacker"),
     options={"obs_mode": "state", "variant": TWO_POLICIES, "sketch": "synthetic"},
 )
@@ -35,7 +36,7 @@ def short_validation(monkeypatch):
 
 def run(folder, steps=32, opponent="uniform", **options):
     recipe = replace(RECIPE, steps=steps, opponent=opponent, options=RECIPE.options | options)
-    return Run(recipe, 0, folder, resume=True)
+    return Run(recipe, 0, folder, resume=(folder / "resume.safetensors").exists())
 
 
 def test_a_run_follows_its_sketchs_contents_and_not_its_path(tmp_path):
@@ -84,7 +85,7 @@ def test_a_version_2_run_loads_and_resumes(tmp_path):
     policy = pretrained.load(str(folder / "defender.json"))
     assert (policy.description["version"], policy.description["variant"]) == (2, TWO_POLICIES.digest)
     resumed = Run(replace(VERSION_2_RECIPE, steps=64), 0, folder, resume=True)
-    seen = resumed.learner.seen
+    seen = resumed.learner.env.observe()["defender"]
     np.testing.assert_allclose(policy(seen), resumed.learner.networks["defender"](seen).detach(), atol=1e-4)
     resumed.train()
     assert [point["steps"] for point in resumed.curve[::2]] == [0, 32, 64]

@@ -122,9 +122,9 @@ def test_a_version_1_run_resumes_and_a_newer_one_is_refused(tmp_path):
 
     path = folder / "resume.safetensors"
     tensors, metadata = stored.read_tensors(path)
-    newer = {"run": json.dumps(json.loads(metadata["run"]) | {"version": 3})}
+    newer = {"run": json.dumps(json.loads(metadata["run"]) | {"version": 4})}
     for content, reason in [
-        (safetensors.torch.save(tensors, newer), "format version 3"),
+        (safetensors.torch.save(tensors, newer), "format version 4"),
         (safetensors.torch.save(dict([next(iter(tensors.items()))]), metadata), "damaged"),
         (path.read_bytes()[:500], "not a valid safetensors file"),
     ]:
@@ -147,6 +147,7 @@ def test_the_command_trains_reports_and_protects_a_run(cli, tmp_path, monkeypatc
 
     before = weights(folder)
     assert "--resume" in cli(*command, 4096)[2]
+    assert "holds no run to resume" in cli(*command, 4096, "--resume", "--seed", 1)[2]
     assert "opponent uniform, not nash" in cli(*command, 8192, "--resume", "--opponent", "nash")[2]
     assert weights(folder) == before
     assert cli(*command, 8192, "--resume")[0] == 0
@@ -166,6 +167,14 @@ def test_the_command_lists_the_recipes(cli):
         (["ppo-markov-state", "--seed", -1], "from 0 to 999"),
         (["ppo-markov-state", "--opponent", "line"], "unknown attacker policy"),
         (["ppo-markov-pixels", "--resolution", 8], "resolution must be"),
+        (["ppo-markov-state", "--set", "entropy"], "NAME=VALUE"),
+        (["ppo-markov-state", "--set", "entropy=much"], "entropy must be"),
+        (["ppo-markov-state", "--set", "learning_rate=nan"], "learning_rate must be"),
+        (["ppo-markov-state", "--set", "envs=2.5"], "envs must be"),
+        (["ppo-markov-state", "--set", "keep=some"], "choose from last, best, all"),
+        (["ppo-markov-state", "--set", "steps=5", "--steps", 6], "steps is set twice"),
+        (["ppo-markov-state", "nash-dqn-endurance", "--set", "clip=0.1"], "unknown nash-dqn setting"),
+        (["ppo-markov-state", "--resume"], "holds no run to resume"),
         (["mmd-endurance", "--opponent", "myopic"], "takes no --opponent"),
         (["descent-formation-varied", "--opponent", "nash"], "takes no --opponent"),
     ],
