@@ -11,6 +11,7 @@ from swarmenv.cli.options import takes_options
 from swarmenv.cli.output import JsonFlag, print_json, progress_bar
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.outputs import check_output
+from swarmenv.pickles import is_ours
 
 _POLICY = "A baseline, a pretrained policy or module:callable."
 
@@ -92,13 +93,17 @@ def play(
     as_json: JsonFlag = False,
 ) -> None:
     """Take either side against a policy, from the keyboard."""
+    from swarmenv.viewer import generic
     from swarmenv.viewer.match import Match
     from swarmenv.viewer.showing import check_show
 
     options |= {} if background is None else {"background": background}
     check_show(seed, episodes, scale)
     match = Match(env, {policies.other_role(role): opponent}, seed, **options)
-    show = match.game.options.part("viewer").Play(match, episodes, heatmap)
+    kind = match.game.options.part("viewer").Play
+    if match.game.hooks and is_ours(kind) and not match.game.continuous(role):
+        kind = generic.Play  # A built-in's scores are those of its own rules.
+    show = kind(match, episodes, heatmap)
     show.run("swarmenv play", scale)
     if as_json:
         print_json(show.results())

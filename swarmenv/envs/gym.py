@@ -58,9 +58,8 @@ class GymEnv(SingleEnv, FixedRole, PlainSpec, gymnasium.Env):
     def opponent(self) -> policies.Player:
         """The other side. Any policy may be assigned at any time, and plays from the next step."""
         player: policies.Player | dict[str, Any] = self.__dict__["opponent"]
-        if isinstance(
-            player, dict
-        ):  # A pickle's policy may hold this environment, and so is whole only later.
+        # A pickle's policy may hold this environment, and so is whole only after loading.
+        if isinstance(player, dict):
             player = self.__dict__["opponent"] = stored.restore(player, self.game)
         return player
 

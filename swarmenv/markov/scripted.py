@@ -3,7 +3,7 @@
 from swarmenv.arrays import Array, amax, amin, like, one_hot
 from swarmenv.core.game import Game
 from swarmenv.games import markov
-from swarmenv.markov.game import MarkovGame
+from swarmenv.markov.game import _WEIGHTY_ROUNDS, MarkovGame
 from swarmenv.markov.solving import MAX_ROUNDS
 from swarmenv.policies.baseline import BEST_RESPONSE, MW, QRE, Baseline, best, blind, equilibrium, minimax
 from swarmenv.policies.turn import Turn
@@ -50,7 +50,7 @@ def searched_move(turn: Turn[MarkovGame], role: str, other: Array | None = None)
         if rounds == 1:
             return utility
         rest = game.hold(following, policy, mode, rounds - 1)
-        now = float(markov.discounts(rounds)[0])
+        now = float(markov.discounts(min(rounds, _WEIGHTY_ROUNDS))[0])
         return now * utility + (1.0 - now) * (amax(rest[:, 0], 0) if defending else amin(rest[0], 0))
 
     return best(turn.by_rounds(plans), role)

@@ -154,7 +154,7 @@ class State(pyspiel.State):
         return [value, -value]
 
     def apply_action(self, action: int) -> None:
-        """Play an outcome of chance or a joint action. As in OpenSpiel's own games, the history gets each player's move."""
+        """Play an outcome of chance or a joint action. As in OpenSpiel's games, the history gets both moves."""
         if self.is_chance_node():
             super().apply_action(action)
         else:

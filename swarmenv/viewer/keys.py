@@ -17,10 +17,16 @@ class Chooser:
     def __init__(self, names: Sequence[str]) -> None:
         self.names, self.many = names, len(names) > DIGITS
         self.cursor: int | None = 0 if self.many else None
+        self.legal = [True] * len(names)
+        """Only these moves are offered."""
         self._typed = ""
 
     def press(self, key: str) -> int | None:
         """Act on a key; gives the move that it plays, if any."""
+        move = self._pressed(key)
+        return move if move is not None and self.legal[move] else None
+
+    def _pressed(self, key: str) -> int | None:
         typed, self._typed, count = self._typed, "", len(self.names)
         if key in CONFIRM:
             return self.cursor
@@ -38,6 +44,9 @@ class Chooser:
     def keys(self) -> list[Key]:
         """What the footer says."""
         if self.cursor is None:
-            return [(str(number), name) for number, name in enumerate(self.names, 1)]
+            return [
+                (str(number), name) for number, name in enumerate(self.names, 1) if self.legal[number - 1]
+            ]
         choose = f"Arrows or 1 to {len(self.names)}" if self.many else "Arrows"
-        return [(choose, "choose"), ("Enter", f"play {self.cursor + 1}: {self.names[self.cursor]}")]
+        verb = "play" if self.legal[self.cursor] else "cannot play"
+        return [(choose, "choose"), ("Enter", f"{verb} {self.cursor + 1}: {self.names[self.cursor]}")]

@@ -49,7 +49,8 @@ class Match:
     @property
     def value(self) -> float:
         """The defender's result so far, in the game's own unit of value."""
-        return float(self.game.value(self.transition.scene.state, np.array([self.rewards]))[0])
+        unplayed = [0.0] * (self.env.max_cycles - len(self.rewards) if self.over else 0)
+        return float(self.game.value(self._start, np.array([self.rewards + unplayed]))[0])
 
     def start(self, seed: int) -> None:
         """Set up a seed's first episode."""
@@ -58,6 +59,7 @@ class Match:
         self.last_moves: tuple[str, ...] = ()
         """The names of the moves last played, if both are discrete."""
         self.transition = Transition(self.env.scene())
+        self._start = self.transition.scene.state
 
     def skip(self, count: int = 1) -> None:
         """Move on, or back, by `count` seeds."""

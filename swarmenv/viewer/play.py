@@ -42,8 +42,14 @@ class BasePlay(Stage):
         self.sign = 1.0 if self.role == "defender" else -1.0
         self.scores: dict[int, Score] = {}
         self._seeds_left = episodes or np.inf
-        self.chooser = Chooser(match.game.moves[self.role])
+        self._chooser = Chooser(match.game.moves[self.role])
         self.begin()
+
+    @property
+    def chooser(self) -> Chooser:
+        """The keys of the moves that are legal now."""
+        self._chooser.legal = self.match.env.action_masks()[self.role].tolist()
+        return self._chooser
 
     @abstractmethod
     def begin(self) -> None:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import pytest
 
+import hooked
 import swarmenv
 from frames import Pennies, variant_of
 from swarmenv.viewer import show
@@ -95,3 +96,15 @@ def test_a_best_response_is_seen_to_beat_a_mixture(cli, written, tmp_path):
     worst = swarmenv.evaluate("FormationVaried-v0", "ring", episodes=1).security.mean
     assert json.loads(cli(*command, "--defender", "ring")[1])["value"] == pytest.approx(worst, abs=1e-5)
     assert "give --defender" in cli(*command)[2]
+
+
+def test_a_person_is_offered_the_legal_moves_and_an_episode_may_end_early(typed, registry):
+    hooked.register()
+    result = typed("4 4 3 1 q", "play", "OshiZumo-v0", "--opponent", "bid-0")
+    game = result["games"][0]
+    assert (game["rounds"], game["finished"]) == (2, False)
+    game = typed("3 3 q", "play", "OshiZumo-v0", "--opponent", "bid-0")["games"][0]
+    assert (game["rounds"], game["finished"], game["score"]) == (2, True, 1)
+    match = Match("Goofspiel-v0", {"attacker": "uniform"})
+    match.step(1)
+    assert [key for key, _ in match.game.options.part("viewer").Play(match).move_keys()] == ["1", "3", "4"]

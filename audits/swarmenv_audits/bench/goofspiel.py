@@ -75,8 +75,10 @@ def openspiel(bench: Any) -> Iterator[Case | str]:
     turns = pyspiel.load_game_as_turn_based("goofspiel(num_cards=4,points_order=random)")
 
     def ours() -> float:
-        scores = (swarmenv.evaluate("BenchGoofspiel-v0", "uniform", role=role, episodes=1) for role in AGENTS)
-        return sum(score.exploitability.mean for score in scores)
+        scores: Any = (
+            swarmenv.evaluate("BenchGoofspiel-v0", "uniform", role=role, episodes=1) for role in AGENTS
+        )
+        return float(sum(score.exploitability.mean for score in scores))
 
     def theirs() -> float:
         return float(pyspiel.nash_conv(turns, pyspiel.UniformRandomPolicy(turns)))
