@@ -14,6 +14,7 @@ from swarmenv.formation.rules import Kernels
 from swarmenv.games import formation, hotspot, layouts, matchup_view
 from swarmenv.variants import Variant
 from swarmenv.variants.fields import MAX_MOVES
+from swarmenv.variants.placement import check_placement
 
 if TYPE_CHECKING:
     from swarmenv.core.options import Options
@@ -95,6 +96,8 @@ class FormationGame(Game):
             layouts.shapes(defences.values(), options.n_defenders, geometry),
             layouts.shapes(attacks.values(), options.n_attackers, geometry),
         )
+        for formations, offsets in zip((defences, attacks), shapes, strict=True):
+            check_placement(formations, offsets, None if self.varied else constants["asset"])
         self.defender_shapes, self.attacker_shapes = (backend.floats(x[None]) for x in shapes)
         if options.obs_mode == "matchups":
             self._full_scale = [

@@ -39,7 +39,7 @@ def build_sketch(
         force: build the sketch, with a warning, although the boxes look misread.
 
     Warns:
-        UserWarning: of an unusual layout, of predictions or near copies that were read, and of a sketch too sparse or too full.
+        UserWarning: of an unusual layout, predictions, near copies, and a sketch too sparse or too full.
 
     Raises:
         ValueError: for input that is malformed, ambiguous, past a limit or seems misread, an unknown image size, or no

@@ -9,6 +9,7 @@ from swarmenv.checks import check_number, suggestion
 from swarmenv.games import endurance, layouts, markov
 
 MAX_MOVES = 16
+MAX_NAME = 1000
 MAX_POINTS = 4096
 MAX_SCREENS = 256
 MAX_JITTER = 0.25
@@ -72,9 +73,16 @@ def _table(name: str, value: Any, entry: Callable[[str, Any], Any]) -> dict[str,
         raise ValueError(f"{name} must have 1 to {MAX_MOVES} moves, but it has {len(value)}")
     table: dict[str, Any] = {}
     for given, item in value.items():
-        if not isinstance(given, str) or not given.strip() or not given.isprintable():
-            raise ValueError(f"{name} has a move named {given!r}; a name is printable text")
-        move = unicodedata.normalize("NFC", given)  # Macs may save an accent apart from its letter.
+        if (
+            not isinstance(given, str)
+            or not given.strip()
+            or not given.isprintable()
+            or len(given) > MAX_NAME
+        ):
+            raise ValueError(
+                f"{name} has a move named {given!r:.60}; a name is printable text, of up to {MAX_NAME} characters"
+            )
+        move = unicodedata.normalize("NFC", str(given))  # Macs may save an accent apart from its letter.
         if move in table:
             raise ValueError(f"{name} has two moves named {move!r}")
         if move.partition(":")[0] in BASELINE_NAMES:

@@ -15,10 +15,19 @@ FORMAT_VERSION = 1
 _VERSION_KEY = "format_version"
 _WIDTH = 100
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
-_TOKEN = re.compile(
-    r""""(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?|#.*|(?P<key>[\w\u0300-\u036f-]++)(?P<equals>[ \t]*+=)?"""
+_STRING_OR_COMMENT = "|".join(
+    [
+        r'"""(?:\\[\s\S]?|[^\\])*?(?:"{3,5}|\Z)',
+        r"'{3}[\s\S]*?(?:'{3,5}|\Z)",
+        r'"(?:\\.|[^"\\\n])*+"?',
+        r"'[^'\n]*+'?",
+        r"#.*",
+    ]
 )
+_TOKEN = re.compile(_STRING_OR_COMMENT + r"|(?P<key>[\w\u0300-\u036f-]++)(?P<equals>[ \t]*+=)?")
 """A string, a comment or a word. Each is matched once and whole, which keeps the time linear."""
+_DEEP_KEY = re.compile(r"(\.[^.,=\n]*+){8}")
+"""A key such as a.b.c.d and so on, for which tomllib's time and memory grow with the square of the length."""
 
 
 def dumps(fields: Mapping[str, Any]) -> str:
@@ -37,6 +46,8 @@ def dumps(fields: Mapping[str, Any]) -> str:
 def loads(text: str) -> dict[str, Any]:
     """The unchecked fields of a file. Unlike TOML 1.0, this takes unquoted names with accents."""
     text = _TOKEN.sub(_quote_accents, text.lstrip("\ufeff").replace("\N{NO-BREAK SPACE}", " "))
+    if found := _DEEP_KEY.search(re.sub(_STRING_OR_COMMENT, "", text)):
+        raise ValueError(f"it has too many dots in {found[0][:40]!r}; are commas missing?")
     try:
         fields = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -46,7 +57,7 @@ def loads(text: str) -> dict[str, Any]:
     except RecursionError:
         raise ValueError("it is not valid TOML: its lists are nested too deeply") from None
     if _VERSION_KEY not in fields:
-        near = "".join(f" in place of {key!r}" for key in fields if suggestion(key, [_VERSION_KEY]))
+        near = next((f" in place of {key!r}" for key in fields if suggestion(key, [_VERSION_KEY])), "")
         raise ValueError(f"it has no format version: begin it with {_VERSION_KEY} = {FORMAT_VERSION}{near}")
     if (version := fields.pop(_VERSION_KEY)) != FORMAT_VERSION or type(version) is not int:
         raise ValueError(f"its {_VERSION_KEY} is {version!r:.20}, and this swarmenv reads {FORMAT_VERSION}")

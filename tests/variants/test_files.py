@@ -1,10 +1,12 @@
 """A variant's fields and its file."""
 
 import pickle
+import random
 import re
 import unicodedata
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 
@@ -34,6 +36,56 @@ def test_saving_and_pickling_lose_nothing(variant, tmp_path):
     variant.save(tmp_path / "mine.toml")
     for again in (load_variant(tmp_path / "mine.toml"), pickle.loads(pickle.dumps(variant))):
         assert again == variant and repr(again) == repr(variant) and hash(again) == hash(variant)
+
+
+def test_whatever_is_saved_loads(tmp_path):
+    rng = random.Random(0)
+    pieces = [
+        *"\"'\\#=.[]{}, é無😀±Ж",
+        '"""',
+        "'''",
+        "a" * 95,
+        "." * 9,
+        "coding=latin_1 ",
+        "format_version",
+        "e\u0301",
+    ]
+    for _ in range(300):
+        name = "x" * rng.randrange(2) + "".join(rng.choices(pieces, k=rng.randint(1, 6))) + "y"
+        variant = Variant(defender_formations={name: rng.choice(["ring", [[0, 1e-7]] * rng.randint(1, 20)])})
+        (tmp_path / "mine.toml").write_text(variant.to_toml(), "utf-8")
+        assert load_variant(tmp_path / "mine.toml") == variant, name
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["阵" * 10**5, "a" * 10**6, '"\\' * 10**5, "a." * 10**5 + "b = 1", 'a = """ " """, "b".' * 10**4],
+    ids=range(5),
+)
+def test_long_words_and_keys_are_refused_at_once(text, tmp_path):
+    (tmp_path / "bad.toml").write_text(f"format_version = 1\n{text}", "utf-8")
+    with pytest.raises(ValueError, match=r"not valid TOML|too many dots"):
+        load_variant(tmp_path / "bad.toml")
+
+
+@pytest.mark.parametrize(
+    ("env_id", "fields", "message"),
+    [
+        ("Formation-v0", {"defender_formations": {"a": [[-0.3, 0], [0, 0]]}}, r"'a' reaches \[-0.05, 0.5\]"),
+        ("Formation-v0", {"asset": [0.8, 0.5]}, "'line' reaches"),
+        (
+            "FormationVaried-v0",
+            {"attacker_formations": {"a": [[-0.4, -0.4], [0.4, 0.4]]}},
+            "'a' is 1.13 across",
+        ),
+        ("Endurance-v0", {"attacker_formations": {"a": [[-0.4, -0.4], [0.4, 0.4]]}}, "'a' is 1.13 across"),
+    ],
+)
+def test_a_formation_that_does_not_fit_is_refused(env_id, fields, message):
+    with pytest.raises(ValueError, match=message):
+        gymnasium.make(f"swarmenv/{env_id}", variant=Variant(**fields))
+    on_the_edge = Variant(asset=[0.5, 0.5], defender_formations={"a": [[-0.5, 0.5], [0, 0]]})
+    gymnasium.make(f"swarmenv/{env_id}", variant=on_the_edge)
 
 
 @pytest.mark.parametrize(
@@ -102,4 +154,4 @@ def test_a_variant_keeps_its_own_copy_and_its_order():
 def test_no_move_can_take_a_baselines_name():
     assert {name for one in IDS for name in ENTRIES[one].part("baselines").NAMES} | {
         "uniform"
-    } == BASELINE_NAMES
+    } == BASELINE_NAMES | {"blind"}  # Stored variants may have a move of that name, which then wins.

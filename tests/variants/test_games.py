@@ -199,7 +199,7 @@ def test_an_export_is_the_same_game(env_id, cli, tmp_path):
 def test_check_says_what_kind_of_game_it_is(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     away = Variant(
-        defender_formations={"screen": "screen", "wedge": "wedge", "away": [[-0.9, 0]]}, asset=[0.3, 0.5]
+        defender_formations={"screen": "screen", "wedge": "wedge", "away": [[-0.3, 0.5]]}, asset=[0.3, 0.5]
     )
     away.save("mine.toml")
     report = json.loads(cli("variant", "check", "mine.toml", "--episodes", 20, "--json")[1])
