@@ -74,7 +74,7 @@ class Task(TaskClass):
         return groups
 
     def observation_spec(self, env: EnvBase) -> Composite:
-        return env.full_observation_spec_unbatched.clone().exclude(*self._masks(env))
+        return _specs(env, masks=False)
 
     def action_spec(self, env: EnvBase) -> Composite:
         return env.full_action_spec_unbatched
@@ -86,13 +86,18 @@ class Task(TaskClass):
         return None
 
     def action_mask_spec(self, env: EnvBase) -> Composite | None:
-        return (
-            env.full_observation_spec_unbatched.clone().select(*keys) if (keys := self._masks(env)) else None
-        )
-
-    def _masks(self, env: EnvBase) -> list[tuple[str, ...]]:
-        return [key for key in env.full_observation_spec.keys(True, True) if key[-1] == "action_mask"]
+        masks = _specs(env, masks=True)
+        return masks if list(masks.keys(True, True)) else None
 
     @staticmethod
     def env_name() -> str:
         return "swarmenv"
+
+
+def _specs(env: EnvBase, masks: bool) -> Composite:
+    """The specs of the action masks, or of all else that is observed."""
+    spec = env.full_observation_spec_unbatched.clone()
+    for key in list(spec.keys(True, True)):
+        if (key[-1] == "action_mask") != masks:
+            del spec[key]
+    return spec

@@ -33,7 +33,8 @@ def links(model: Any, game: Game, role: str) -> list[Link]:
         _check_unwrapped(model, training.space, game)
     elif _shapes(training.space) != _shapes(game.observation_space()):
         raise ValueError(
-            f"the model observes {training.space}, but {game.options.env_id} gives {game.observation_space()}; "
+            f"the model observes the shape {_shapes(training.space)}, but {game.options.env_id} gives "
+            f"{_shapes(game.observation_space())}; "
             "pass the options that it was trained with"
         )
     if policy.action_space != game.action_space(role):
@@ -84,7 +85,7 @@ def _check_unwrapped(model: Any, space: Any, game: Game) -> None:
     # SB3 moves an image's channels to the front, in a new space.
     if not _same(space, given) or (mark_of(space) is None and not is_image_space(given)):
         raise ValueError(
-            f"the model observes {space}, which is not the space that {game.options.env_id} gives, {given}; pass the "
+            f"the model's observations, of shape {_shapes(space)}, are not those of {game.options.env_id}; pass the "
             f"options that it was trained with or, if it had wrappers, {_GIVE}, or {ADVICE}"
         )
 

@@ -30,7 +30,8 @@ HARMLESS = {
     "RecordEpisodeStatistics RecordVideo RenderCollection TimeLimit ClipReward TransformReward",
     "stable_baselines3": "ClipRewardEnv DummyVecEnv Monitor VecCheckNan VecMonitor VecVideoRecorder",
     "pettingzoo": "AssertOutOfBoundsWrapper OrderEnforcingWrapper aec_to_parallel_wrapper parallel_to_aec_wrapper",
-    "supersuit": "ConcatVecEnv MarkovVectorEnv SB3VecEnvWrapper aec_reward_lambda black_death_par gym_reward_lambda",
+    "supersuit": "ConcatVecEnv MarkovVectorEnv SB3VecEnvWrapper SingleVecEnv "
+    "aec_reward_lambda black_death_par gym_reward_lambda",
 }
 """By library, the classes that pass observations and actions on as they are. So does any `RewardWrapper`."""
 _HARMLESS_NAMES = frozenset(" ".join(HARMLESS.values()).split())
@@ -76,7 +77,9 @@ def _inner(layer: Any) -> Any:
     held = vars(layer)
     if rows := held.get("envs") or held.get("vec_envs"):
         return rows[0]
-    return next((held[name] for name in ("venv", "par_env", "aec_env", "env") if name in held), None)
+    return next(
+        (held[name] for name in ("venv", "par_env", "aec_env", "gym_env", "env") if name in held), None
+    )
 
 
 def _space(layer: Any, role: str) -> Any:
@@ -94,8 +97,8 @@ def _is_plain(layer: Any, kind: Any) -> bool:
     return isinstance(layer, kind) and type(layer).step is kind.step and type(layer).reset is kind.reset
 
 
-def _refuse(name: str, why: str = "which is not known to leave its play as it is") -> NoReturn:
-    raise ValueError(f"the model was trained behind {name}, {why}; {ADVICE}")
+def _refuse(name: str, why: str = "which cannot be redone") -> NoReturn:
+    raise ValueError(f"the model was trained behind {name}, {why}. To score it as it is, {ADVICE}")
 
 
 def _check_rows(env: Any) -> None:
@@ -112,7 +115,7 @@ def _check_rows(env: Any) -> None:
         )
     if type(env) is vec_env.SubprocVecEnv and names[0] != ["GymEnv"]:
         _refuse(
-            " and ".join(names[0][:-1] or names[0]), "in another process; give it a DummyVecEnv with set_env"
+            " and ".join(names[0][:-1] or names[0]), "in another process; set_env can give it a DummyVecEnv"
         )
 
 
@@ -140,10 +143,10 @@ def _link(wrapper: Any, inner: Any, role: str) -> Link:
 
 def _supersuit_link(wrapper: Any, inner: Any, role: str) -> Link:
     """SuperSuit makes most of its wrappers from a few classes, and a function or a class that tells them apart."""
-    if inner is None:
+    if inner is None:  # As with ProcConcatVec.
         _refuse(
             type(wrapper).__name__,
-            "in another process; give it one made with num_cpus=0, as in PPO.load(path, env)",
+            "in another process; PPO.load(path, env) can give it one with num_cpus=0",
         )
     held, before, after = vars(wrapper), _space(inner, role), _space(wrapper, role)
     function = held.get("change_observation_fn")
