@@ -40,8 +40,7 @@ def make_loss(env: Env, agent: str) -> tuple[ProbabilisticActor, ClipPPOLoss]:
 
 def value(actor: ProbabilisticActor, role: str) -> float:
     """What the role's policy earns against the uniform one, on scenarios that training never sees."""
-    policy = torch.nn.Sequential(actor[0].module, torch.nn.Softmax(-1))
-    return swarmenv.evaluate(ENV_ID, policy, role=role, episodes=256, seed=10**6).value.mean
+    return swarmenv.evaluate(ENV_ID, actor, role=role, episodes=256, seed=10**6).value.mean
 
 
 def main(iterations: int = 20) -> None:

@@ -89,4 +89,6 @@ def check_origin(policy: Any, options: Options, role: str) -> None:
     then, now = Variant.from_dict(mark["variant"] or {}), options.variant or Variant()
     if then != now:
         names = [f"the variant {one.digest[:12]}" if one.to_dict() else "no variant" for one in (then, now)]
-        raise ValueError(f"the model was trained with {names[0]}, and this game has {names[1]}; {way_out}")
+        raise ValueError(
+            f"the model was trained with {names[0]}, and this game has {names[1]}; pass its own or, {way_out}"
+        )
