@@ -51,7 +51,12 @@ def validate(env_id: str, players: Mapping[str, Any], opponent: Any, options: Ma
     """
     sample = scoring(env_id).validation
     scenarios = seeds.VALIDATION[: sample.played]
-    run = {"episodes": len(scenarios), "seed": scenarios.start, "solved": sample.solved, "per_scenario": True}
+    run: dict[str, Any] = {
+        "episodes": len(scenarios),
+        "seed": scenarios.start,
+        "solved": sample.solved,
+        "per_scenario": True,
+    }
     results = [
         swarmenv.evaluate(env_id, x, opponent, role=role, **run, **options) for role, x in players.items()
     ]

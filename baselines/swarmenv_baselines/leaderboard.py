@@ -57,7 +57,8 @@ def run(
     entrants = entries.entrants(yours, chosen, role, view)
     if yours:
         chosen = [board for board in chosen if entrants[board]]
-    players, refusals, panels = {}, {}, {}
+    players, refusals = {}, {}
+    panels: dict[str, curves.Panel] = {}
     for board in chosen:
         learned, refusals[board] = entries.learned(board, trained)
         players[board] = [*boards.baselines(board, scenarios), *learned, *entrants[board]]

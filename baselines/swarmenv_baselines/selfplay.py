@@ -219,8 +219,8 @@ class Body(nn.Module):
         if isinstance(first, nn.Conv2d):
             weight, pixels = first.weight * self.scale[:, None, None], seen.float().permute(0, 3, 1, 2)
             mean = self.mean[:, None, None].expand(1, *pixels.shape[1:])
-            x, shift = (conv2d(x, weight, None, first.stride, first.padding) for x in (pixels, mean))
-            x = x + (first.bias[:, None, None] - shift)
+            shift = conv2d(-mean, weight, first.bias, first.stride, first.padding)
+            x = conv2d(pixels, weight, None, first.stride, first.padding).add_(shift)
         else:
             x = first((seen - self.mean).mul_(self.scale).float())
         for layer in others:

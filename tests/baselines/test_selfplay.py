@@ -87,7 +87,7 @@ def trained_on(env_id, **options):
 
 
 def test_self_play_learns_among_the_legal_moves(register):
-    learner = trained_on(env_id := register("Forbidden-v0", Forbidden))
+    learner = trained_on(register("Forbidden-v0", Forbidden))
     assert learner.played["defender moves"].min() == 1
     # Without the first row, the attacker's first move is dominant, where it would otherwise mix.
     assert learner.played["attacker moves"].float().mean() < 0.1
