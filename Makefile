@@ -3,7 +3,7 @@ VENV ?= .venv
 DEVICE ?= cpu
 # Another torch than that of constraints.txt, for instance for an older driver. Later calls keep it.
 #   make run TORCH_VERSION=2.8.0
-#   make run TORCH_INDEX=https://download.pytorch.org/whl/cu126
+#   make run TORCH_INDEX=https://download.pytorch.org/whl/cu126   (torch up to 2.14, cards up to Hopper)
 TORCH_VERSION ?=
 TORCH_INDEX ?=
 OLDEST := .venv-oldest
@@ -49,7 +49,9 @@ check-install: $(VENV)/.dev  ## Build the sdist and the wheel, and use the wheel
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# Debian 12's pip, 23.0.1, cannot install from torch's own index.
 $(VENV)/.torch-%: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --upgrade pip
 	$(BIN)/python -m pip install --quiet --force-reinstall $(if $(TORCH_INDEX),--index-url '$(TORCH_INDEX)') \
 		$(if $(TORCH_VERSION),'torch==$(TORCH_VERSION)',-c constraints.txt torch)
 	$(if $(TORCH_VERSION),echo 'torch==$(TORCH_VERSION)' > $(CHOSEN),rm -f $(CHOSEN))

@@ -1,11 +1,15 @@
 """Fake CUDA tensors on a CPU build of torch."""
 
+import sys
 from contextlib import contextmanager
+from unittest.mock import patch
 
 import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map_only
+
+from swarmenv.backends import graphs
 
 
 class _WithoutDeviceGuard(TorchFunctionMode):
@@ -14,8 +18,14 @@ class _WithoutDeviceGuard(TorchFunctionMode):
     This takes them round it, and still refuses any mix of devices.
     """
 
+    def __init__(self, waits):
+        super().__init__()
+        self.waits = waits
+
     def __torch_function__(self, func, types, args=(), kwargs=None):
         kwargs = kwargs or {}
+        if func is torch.Tensor.__bool__ and sys._getframe(1).f_code.co_name in self.waits:
+            return False
         if func is torch.Tensor.to:
             device, dtype, *_ = torch._C._nn._parse_to(*args[1:], **kwargs)
             return torch.empty(args[0].shape, dtype=dtype or args[0].dtype, device=device or args[0].device)
@@ -31,7 +41,14 @@ class _WithoutDeviceGuard(TorchFunctionMode):
 
 
 @contextmanager
-def fake_cuda():
-    """Tensors have a shape and a device but no values: mixing devices raises, and so does reading a value."""
-    with FakeTensorMode(), _WithoutDeviceGuard():
+def fake_cuda(waits=("exact", "_check_actions")):
+    """Tensors have a shape and a device but no values: mixing devices raises, and so does reading a value.
+
+    The functions in `waits` may ask whether anything went wrong, and are told that nothing did.
+    """
+    with (
+        patch.object(graphs, "available", lambda device: False),
+        FakeTensorMode(),
+        _WithoutDeviceGuard(waits),
+    ):
         yield

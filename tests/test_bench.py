@@ -66,7 +66,7 @@ def test_peers_are_skipped_with_a_note(cli, monkeypatch):
 @pytest.mark.parametrize("name", ["leduc_holdem", "minatar-breakout"])
 def test_peers_run(name):
     pytest.importorskip("pgx")
-    call, units = training._pgx(name, 2)
+    call, units = training.pgx_steps(name, 2, scanned=name == "leduc_holdem")
     call()
     assert units == 2 * steps.STEPS
 

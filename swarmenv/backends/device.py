@@ -19,9 +19,12 @@ from swarmenv.sketch.probes import ProbeTables
 COMPILES_FROM = "2.13"
 """The oldest torch with which `compile=True` is tested. 2.8 cannot trace the games' named tuples."""
 
-_DRIVERS = {"12": 525, "13": 580}
-"""The oldest NVIDIA driver for each major version of CUDA."""
-_INSTALL = "pip install --force-reinstall torch --index-url https://download.pytorch.org/whl/cu126"
+_INSTALL = "pip install --force-reinstall {} --index-url https://download.pytorch.org/whl/{}"
+_CURRENT = _INSTALL.format("torch", "cu130")
+"""CUDA 13 needs driver 580, and has code for Turing (compute capability 7.5) and all later cards."""
+_LEGACY = _INSTALL.format('"torch<2.15"', "cu126")
+"""CUDA 12.6 needs driver 525, and has code for Maxwell (5.0) to Hopper (9.0). Torch 2.14 is its last build."""
+_OTHERWISE = f"With a driver from 525 and a card from Maxwell to Hopper, but not Blackwell: {_LEGACY}"
 
 _serial = itertools.count()
 
@@ -46,6 +49,8 @@ def resolve_device(device: Any) -> torch.device:
     except (RuntimeError, AssertionError) as error:
         reason = (resolved.type == "cuda" and cuda_problem()) or _first_sentence(error)
         raise RuntimeError(f"device {resolved} is not available ({reason}); use cpu or auto") from None
+    if resolved.type == "cuda" and torch.version.cuda and (problem := _missing_code(placed)):
+        raise RuntimeError(f"device {resolved} is not available: {problem}")
     return placed if resolved.type == "cuda" else resolved
 
 
@@ -54,7 +59,7 @@ def cuda_problem() -> str | None:
     if torch.version.cuda is None:
         if torch.version.hip or not shutil.which("nvidia-smi"):
             return None
-        return f"there is an NVIDIA driver, but this torch has no CUDA. Install a build that has: {_INSTALL}"
+        return f"this torch has no CUDA. With an NVIDIA driver from 580, run: {_CURRENT}. {_OTHERWISE}"
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):  # The user has hidden the cards.
         return None
     try:
@@ -62,11 +67,24 @@ def cuda_problem() -> str | None:
             torch.cuda.init()
     except (RuntimeError, AssertionError) as error:
         reason = f"torch {torch.__version__} cannot start CUDA {torch.version.cuda}: {_first_sentence(error)}"
-        needed = _DRIVERS.get(torch.version.cuda.split(".")[0])
-        if "driver" not in str(error).lower():
-            return reason
-        update = f"Update the driver to {needed} or later" if needed else "Update the driver"
-        return f"{reason}. {update}, or install a build for CUDA 12, which needs {_DRIVERS['12']}: {_INSTALL}"
+        return (
+            f"{reason}. Update the driver to 580 or later. {_OTHERWISE}"
+            if "driver" in str(error).lower()
+            else reason
+        )
+    return _missing_code(torch.device("cuda")) if torch.cuda.is_available() else None
+
+
+def _missing_code(card: torch.device) -> str | None:
+    """What to install, if this torch has no code for a card. Only running some shows that."""
+    try:
+        torch.ones(1, device=card)
+    except RuntimeError as error:
+        if "no kernel image" not in str(error):
+            return None
+        major, minor = torch.cuda.get_device_capability(card)
+        advice = f"Run: {_LEGACY}" if (major, minor) < (7, 5) else f"With a driver from 580, run: {_CURRENT}"
+        return f"torch {torch.__version__} has no code for a card of compute capability {major}.{minor}. {advice}"
     return None
 
 
@@ -82,7 +100,8 @@ def idle_gpu(device: Any) -> str | None:
 
 
 def _best() -> str:
-    return "cuda" if torch.cuda.is_available() else "mps" if torch.mps.is_available() else "cpu"
+    usable = torch.cuda.is_available() and not (torch.version.cuda and cuda_problem())
+    return "cuda" if usable else "mps" if torch.mps.is_available() else "cpu"
 
 
 def _first_sentence(error: Exception) -> str:

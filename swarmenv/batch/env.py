@@ -314,11 +314,11 @@ class ArrayEnv(TwoAgents[A, A]):
             self._unchecked = (*self._unchecked, valid)
         if self._unchecked and (now or len(self._unchecked) == MOST_UNCHECKED):
             masks, self._unchecked = self._unchecked, ()
-            if (wrong := ~namespace(masks[0]).stack(masks)).any():
+            if (wrong := namespace(masks[0]).stack(masks).logical_not()).any():
                 step, row = np.argwhere(to_numpy(wrong))[0]
                 raise ValueError(
-                    f"an action in row {row} was out of range, {len(masks) - 1 - step} steps before the last. It was "
-                    "played as 0, for a reward of NaN. Actions on a GPU are checked when an episode ends"
+                    f"an action in row {row} was out of range, {len(masks) - 1 - step} steps before the last. "
+                    "It was played as 0, for a reward of NaN. Actions on a GPU are checked when an episode ends"
                 )
 
     def _count(self, seed: np.ndarray, episode: np.ndarray, played: np.ndarray) -> None:

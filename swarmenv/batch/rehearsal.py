@@ -15,6 +15,8 @@ from swarmenv.batch.env import ArrayEnv
 from swarmenv.core.game import Game, make_game
 from swarmenv.core.options import AGENTS
 
+DEVICES = ("cuda",)
+"""Triton's interpreter is too slow to rehearse in."""
 ROWS, ROUNDS = 5, 2
 TOLERANCE = 1e-3
 """Wider than for one kernel, since errors add up along an episode and any options may be in use."""
@@ -23,7 +25,7 @@ TOLERANCE = 1e-3
 def rehearse(game: Game) -> None:
     """If a game runs on CUDA kernels that play it wrongly, give them up: with a warning, or for "triton" an error."""
     backend: Any = game.backend
-    if backend.kind == "gpu" and availability.is_default(backend.device):
+    if backend.kind == "gpu" and backend.device.type in DEVICES:
         availability.attempt(backend.device, backend.fused, lambda: _compare(game))
 
 

@@ -40,14 +40,14 @@ class Kernels(rules.Kernels):
         self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
     ) -> tuple[Array, Array]:
         reals, integers = self.backend.reals(state, edge, policies, modes), self.backend.integers
-        return step(*reals, integers(policy), integers(mode), observed=False)
+        return step(reals, integers(policy), integers(mode), observed=False)
 
     @_or_rules
     def step_observed(
         self, state: Array, edge: Array, policies: Array, modes: Array, policy: Array, mode: Array
     ) -> tuple[Array, Array, Array]:
         reals, integers = self.backend.reals(state, edge, policies, modes), self.backend.integers
-        return step(*reals, integers(policy), integers(mode), observed=True)
+        return step(reals, integers(policy), integers(mode), observed=True)
 
     @_or_rules
     def rollout(
@@ -58,10 +58,9 @@ class Kernels(rules.Kernels):
         return rollout(state, policy, modes, self.backend.integers(key), weights, edge)
 
 
-def step(
-    state: Tensor, edge: Tensor, policies: Tensor, modes: Tensor, policy: Tensor, mode: Tensor, observed: bool
-) -> Any:
+def step(reals: list[Tensor], policy: Tensor, mode: Tensor, observed: bool) -> Any:
     """The next state and the utility; if `observed`, also a copy of that state."""
+    state, edge, policies, modes = reals
     count, options = state.shape[0], (policies.shape[1], modes.shape[1])
     inputs = (
         *operand(state, count, 11),

@@ -113,7 +113,7 @@ def fusable(U: Array) -> bool:
 def in_triton(U: Array, fused: Fused, solver: str, *arguments: Any) -> Solution | None:
     """The solution from a kernel of `backends.gpu.matrices`, or None if `U` is to take another path."""
     insist, given = availability.check_fused(fused) == "triton", U
-    if not (insist or (fused and namespace(U) is not np and availability.is_default(U.device))):
+    if not (insist or (fused and namespace(U) is not np and U.device.type == "cuda")):
         return None
     if namespace(U) is np:
         require("batch", 'fused="triton"')

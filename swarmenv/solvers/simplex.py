@@ -36,16 +36,15 @@ _KERNEL_WORK, _ARRAY_WORK = 2**30, 2**27
 def exact(U: Array, *, fused: Fused = True) -> Solution:
     """An equilibrium of each game, computed in float64 where the device has it, and checked by its gap.
 
-    The gap is judged on the scale of the payoffs that are played, so a move may be forbidden by a huge penalty. On
-    the host a game that fails is solved again, by slower means. Nothing waits for a GPU, so there it gets NaN
-    instead: solve such a game on the CPU.
+    The gap is judged on the scale of the payoffs that are played, so a move may be forbidden by a huge penalty. A
+    game that fails is solved again on the host, by slower means. So on a GPU this waits for the device.
 
     Args:
         U: the row player's payoffs (..., rows, columns), as a NumPy array or a tensor. Results carry gradients.
         fused: whether to use the device's kernel, unless `U` needs gradients; "triton" insists on Triton's.
 
     Raises:
-        ArithmeticError: on the host, if a game's equilibrium cannot be found in float64.
+        ArithmeticError: if a game's equilibrium cannot be found in float64.
 
     Example:
         >>> found = exact([[0, -1, 1], [1, 0, -1], [-1, 1, 0], [-1e9, -1e9, -1e9]])
@@ -53,21 +52,32 @@ def exact(U: Array, *, fused: Fused = True) -> Solution:
         [0.333, 0.333, 0.333, 0.0]
     """
     U = checked(U)
-    m, n = U.shape[-2:]
     found = in_triton(U, fused, "exact", TOLERANCE["float64"], standard(U, lenient=True))
-    if found is None and fused and fusable(U):
-        *parts, sure = _in_kernel(to_numpy(U).reshape(-1, m, n))
+    if found is None and on_host(U):
+        return _on_host(U, bool(fused))
+    found = found or _or_nan(U, *_in_arrays(U))  # Triton's kernel checks its own answers.
+    xp = namespace(U)
+    if not (failed := xp.isnan(found.value)).any():
+        return found
+    if xp is np or U.ndim == 2 or gradients.wanted(U):  # A failed attempt would put NaN into the gradients.
+        return Solution(*(like(x, U) for x in _on_host(checked(U if xp is np else U.cpu()), True)))
+    for part, better in zip(found, _on_host(checked(U[failed].cpu()), True), strict=True):
+        part[failed] = like(better, U)
+    return found
+
+
+def _on_host(U: Array, fused: bool) -> Solution:
+    if fused and fusable(U):
+        *parts, sure = _in_kernel(to_numpy(U).reshape(-1, *U.shape[-2:]))
         found = from_kernel(U, *parts)
         return found if sure.all() else _mended(U, found, np.flatnonzero(~sure), _in_kernel)
-    if not on_host(U):
-        return found or _or_nan(U, *_in_arrays(U))  # Triton's kernel checks its own answers.
     with np.errstate(all="ignore"):
-        found = found or gradients.scored(U, *_in_arrays(U))
+        found = gradients.scored(U, *_in_arrays(U))
     return _mended(U, found, np.arange(math.prod(U.shape[:-2])), _in_arrays)
 
 
 def _or_nan(U: Array, row: Array, col: Array) -> Solution:
-    """The strategies where they are an equilibrium, and NaN elsewhere, without reading a value."""
+    """The strategies where they are an equilibrium, and NaN elsewhere."""
     row, col = without_dust(row), without_dust(col)
     sure = (excess(U, row, col, standard(U, lenient=True)) <= 1)[..., None]
     return gradients.scored(U, *(namespace(U).where(sure, strategy, math.nan) for strategy in (row, col)))

@@ -31,7 +31,7 @@ def old_driver(monkeypatch):
 
 
 def test_an_old_driver_is_named_with_its_remedies(old_driver):
-    advice = r"too old.*driver to 580.*whl/cu126"
+    advice = r"too old.*driver to 580.*not Blackwell.*torch<2.15.*whl/cu126"
     with pytest.warns(RuntimeWarning, match=advice):
         assert resolve_device("auto").type == "cpu"
     with pytest.raises(RuntimeError, match=advice):
@@ -46,6 +46,26 @@ def test_the_doctor_reports_on_an_old_driver(old_driver, cli, monkeypatch, devic
     found, out, _ = cli("doctor", "--json", "--device", device)
     assert found == status
     assert "driver to 580" in next(row["why"] for row in json.loads(out)["paths"] if row["device"] == "cuda")
+
+
+@pytest.mark.parametrize(
+    ("capability", "advice"), [((7, 0), 'torch<2.15" .*cu126'), ((12, 0), "torch .*cu130")]
+)
+def test_a_card_that_this_torch_has_no_code_for(monkeypatch, capability, advice):
+    def fail(*_, device):
+        raise RuntimeError("CUDA error: no kernel image is available for execution on the device")
+
+    for name, value in (("is_available", True), ("init", None), ("get_device_capability", capability)):
+        monkeypatch.setattr(torch.cuda, name, lambda *_, value=value: value)
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.setattr(torch.version, "cuda", "13.0")
+    monkeypatch.setattr(torch.mps, "is_available", lambda: False)
+    monkeypatch.setattr(torch, "empty", lambda *_, device: SimpleNamespace(device=device))
+    monkeypatch.setattr(torch, "ones", fail)
+    with pytest.warns(RuntimeWarning, match=advice):
+        assert resolve_device("auto").type == "cpu"
+    with pytest.raises(RuntimeError, match=advice):
+        resolve_device("cuda")
 
 
 @pytest.mark.filterwarnings("error")

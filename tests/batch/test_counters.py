@@ -110,15 +110,18 @@ class Uploads(TorchDispatchMode):
 
 @pytest.mark.parametrize("staggered", [False, True])
 @pytest.mark.parametrize("env_id", ["Markov-v0", "FormationVaried-v0", "Endurance-v0"])
-def test_steps_and_autoresets_leave_the_rows_to_the_device(env_id, staggered):
+def test_steps_and_autoresets_leave_the_rows_to_the_device(env_id, staggered, monkeypatch):
     pytest.importorskip("triton")
-    from swarmenv_audits.bench.census import META, absent_gpu
+    from swarmenv.backends.gpu import runtime
+    from swarmenv.backends.gpu.backend import TritonBackend
 
     rows = 2**20
-    with absent_gpu(True) as (backend, _):
+    backend = TritonBackend(torch.device("meta"), "triton")
+    monkeypatch.setattr(TensorEnv, "_check_actions", lambda *_: None)  # These actions have no values.
+    with runtime.diverted(lambda call: None):
         env = TensorEnv(make_game(Options.create(env_id, max_cycles=2), backend), rows)
         env.reset(seed=0)
-        moves = dict.fromkeys(AGENTS, torch.empty(rows, dtype=torch.int64, device=META))
+        moves = dict.fromkeys(AGENTS, torch.empty(rows, dtype=torch.int64, device="meta"))
         for _ in range(3):
             env.step(moves)
         if staggered:

@@ -136,10 +136,16 @@ def test_what_cannot_be_solved_raises(monkeypatch):
         solvers.exact(near_ties(RNG(0), 200, 5, 5))
 
 
-def test_off_the_host_a_wrong_answer_is_nan(monkeypatch):
+@pytest.mark.parametrize("gradients", [False, True])
+def test_what_fails_off_the_host_is_solved_on_it(monkeypatch, gradients):
+    U = torch.tensor(np.stack([FORBIDDEN, FORBIDDEN.clip(-2)]), requires_grad=gradients)
+    expected = solvers.exact(U.detach())
     monkeypatch.setattr(simplex, "on_host", lambda U: False)
-    found = solvers.exact(torch.tensor(np.stack([FORBIDDEN, FORBIDDEN.clip(-2)])), fused=False)
-    assert all(x[0].isnan().all() and x[1].isfinite().all() for x in found)
+    found = solvers.exact(U, fused=False)
+    close(found, expected)
+    close(solvers.exact(U[0], fused=False).row, expected.row[0])
+    if gradients:
+        close(torch.autograd.grad(found.value.sum(), U)[0], expected.row[:, :, None] * expected.col[:, None])
     assert solvers.exact(torch.tensor(RNG(0).integers(3, size=(500, 4, 4))), fused=False).gap.max() < 1e-6
 
 

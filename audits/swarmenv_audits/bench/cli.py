@@ -4,7 +4,6 @@ import platform
 from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +11,7 @@ import typer
 
 from swarmenv.checks import check_choice, check_int
 from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table, progress_bar
-from swarmenv.extras import MissingExtraError, require
+from swarmenv.extras import require
 
 FORMAT_VERSION = 1
 GROUPS = {
@@ -23,20 +22,19 @@ GROUPS = {
     "openspiel": "goofspiel",
     "single": "singles",
     "kernels": "kernels",
+    "gpu": "gpu",
 }
 """The module of each group. Its function of that name takes a `Bench`, and yields cases, or notes on those skipped."""
 _CPU_ONLY = ("openspiel", "single", "kernels")
 MEMORY = "coco"
 """The group that measures a process's memory, and has no yardstick to time."""
 _NAMES = (*GROUPS, MEMORY)
-COUNTED = {"gpu": True, "gpu-torch": False}
-"""The groups that count a GPU's work, and whether it has the kernels. They need Triton, and run only if named."""
 
 
 def bench(
     groups: Annotated[
         list[str] | None,
-        typer.Argument(help=f"Any of {', '.join(_NAMES)} (default: all), {', '.join(COUNTED)}."),
+        typer.Argument(help=f"Any of {', '.join(_NAMES)}. Default: all but gpu, which takes a CUDA card."),
     ] = None,
     device: DeviceOption = "cpu",
     threads: Annotated[int | None, typer.Option(help="CPU threads for both sides. Default: torch's.")] = None,
@@ -46,26 +44,21 @@ def bench(
     seconds: Annotated[float, typer.Option(min=0, max=60, help="The least length of a round.")] = 0.25,
 ) -> None:
     """Time swarmenv against yardsticks. Fails if two answers disagree; a missed target is only reported."""
-    chosen = [check_choice("benchmark", name, (*_NAMES, *COUNTED)) for name in groups or _NAMES]
+    chosen = [check_choice("benchmark", name, _NAMES) for name in groups or _NAMES if groups or name != "gpu"]
     rounds = check_int("rounds", rounds, 0, 1000)
-    require("bench", "swarmenv bench")
-    if COUNTED.keys() & chosen and not find_spec("triton"):
-        raise MissingExtraError("swarmenv bench gpu needs Triton, which runs on Linux: pip install triton")
+    require("batch" if chosen == ["gpu"] else "bench", "swarmenv bench")
     import torch
 
     from swarmenv.backends.device import resolve_device
     from swarmenv_audits.bench import coco, timing
 
-    resolved = resolve_device(device)
+    resolved = resolve_device("cuda" if "gpu" in chosen and not device.startswith("cuda") else device)
     if threads is not None:
         torch.set_num_threads(check_int("threads", threads, 1, 4096))
     rows: list[dict[str, Any]] = []
-    memory, notes, counts = [], [], {}
+    memory, notes = [], []
     with progress_bar() as bar:
         for name in bar.track(chosen, description="timing"):
-            if name in COUNTED:
-                counts[name] = import_module(f"{__package__}.gpu").report(COUNTED[name])
-                continue
             if name == MEMORY:
                 memory = [coco.measure(work, *sizes) for work, sizes in coco.CASES.items()]
                 continue
@@ -90,7 +83,7 @@ def bench(
         versions = {
             name: version(name) for name in ("swarmenv", "torch", "numpy", "numba", "gymnasium", "pettingzoo")
         }
-        results = {"cases": rows, "memory": memory, **counts}
+        results = {"cases": rows, "memory": memory}
         print_json({"format_version": FORMAT_VERSION, **setting, "versions": versions, **results})
     elif rows:
         header = [
@@ -104,14 +97,10 @@ def bench(
             "first call",
             "peak MB",
         ]
-        note = (
-            "Times are for one unit of work. Peak memory is ours / the yardstick's. Targets are set for CPUs."
-        )
+        note = "Times are for one unit of work. Peak memory is ours / the yardstick's. Targets are for CPUs, but gpu's."
         print_table(f"{hardware}, {resolved}, {setting['threads']} threads", header, map(_cells, rows), note)
     if memory and not as_json:
         coco.show(memory)
-    for found in () if as_json else counts.values():
-        import_module(f"{__package__}.gpu").show(found)
     if wrong := [row["work"] for row in rows if row["agrees"] is False]:
         raise RuntimeError(f"our answer and the yardstick's disagree in: {'; '.join(wrong)}")
 

@@ -1,120 +1,109 @@
-"""`swarmenv bench gpu`: launches, registers, bytes and the host's time. None of them needs a GPU."""
+"""Benchmark cases for a card: small batches against pgx, and large ones against writing their observations once."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import torch
+from torch.profiler import ProfilerActivity, profile
 
-from swarmenv import solvers
-from swarmenv.backends import Backend
-from swarmenv.backends.gpu import runtime
-from swarmenv.batch.env import TensorEnv
-from swarmenv.cli.output import print_table
-from swarmenv.core.game import make_game
-from swarmenv.core.options import AGENTS, Options
-from swarmenv_audits.bench import host, inspection
-from swarmenv_audits.bench.census import META, absent_gpu, count_audits
-from swarmenv_audits.bench.inspection import Count
-from swarmenv_audits.scales import NAMES, SCALES
+from swarmenv import Mixture, batch
+from swarmenv.core.options import AGENTS
+from swarmenv.evaluation import evaluate
+from swarmenv_audits.bench.steps import STEPS
+from swarmenv_audits.bench.timing import Bench, Case, Job, Side, repeated
+from swarmenv_audits.bench.training import NO_PGX, pgx_steps
+from swarmenv_baselines.selfplay import SelfPlay, Settings
 
 ROWS = 4096
-CARD = 16 * 10**9
-Work = Callable[[Backend, Count], None]
+STATE: dict[str, Any] = {"obs_mode": "state"}
+LARGE = (
+    ("Endurance-v0", "state", STATE, 2**20, 5),
+    ("Endurance-v0", "64x64", {}, 2**15, 4),
+    ("FormationVaried-v0", "64x64", {}, 2**15, 12),
+    ("Formation-v0", "64x64", {}, 2**16, 16),
+)
+"""Each game, its observation's name and options, its rows, and the most fills that a step should take."""
+WARM_UP = 4
+"""Calls after which a rollout or an update is replayed."""
 
 
-def step(env_id: str, backend: Backend, count: Count) -> None:
-    """The second step of a batch, with actions that are on the device."""
-    env = TensorEnv(make_game(Options.create(env_id), backend), ROWS)
-    moves = {agent: torch.empty(ROWS, dtype=torch.int64, device=META) for agent in AGENTS}
-    env.reset(seed=0)
-    env.step(moves)
-    count.clear()
-    env.step(moves)
-
-
-def solve(solver: Callable[[torch.Tensor], Any], backend: Backend, count: Count) -> None:
-    """One call on a batch of 4x4 games."""
-    solver(torch.empty(ROWS, 4, 4, device=META))
-
-
-WORK: dict[str, tuple[Work, int, int | None]] = {
-    "Markov step": (partial(step, "Markov-v0"), 16, None),
-    "FormationVaried step, with its image and reset": (partial(step, "FormationVaried-v0"), 32, None),
-    "Endurance step, with its image": (partial(step, "Endurance-v0"), 8, None),
-    "solvers.exact, 4x4": (partial(solve, solvers.exact), 8, None),
-    "MW, 768 steps": (partial(solve, partial(solvers.multiplicative_weights, steps=768)), 8, None),
-    "quantal response": (partial(solve, lambda U: solvers.quantal_response(U, 50.0)), 8, None),
-    "all audits at server scale": (
-        partial(count_audits, list(NAMES), SCALES["server"], CARD),
-        10**6,
-        14_800_000,
-    ),
-}
-"""Each row, and the most launches that it should take with the kernels and without."""
-HOSTED = ("Markov-v0", "Endurance-v0", "Formation-v0", "FormationVaried-v0")
-
-
-def measure(name: str, kernels: bool, capability: int | None) -> dict[str, Any]:
-    """One row. Without a `capability`, such as 90 for sm_90, nothing is compiled."""
-    work, *targets = WORK[name]
-    with absent_gpu(kernels) as (backend, count):
-        work(backend, count)
-    used = [inspection.resources(call, capability) for call in count.kernels.values()] if capability else []
-    target = targets[0 if kernels else 1]
-    return {
-        "work": name,
-        "launches": count.launches,
-        "target": target,
-        "met": None if target is None else count.launches <= target,
-        "registers": max((one.registers for one in used), default=None),
-        "spilled_bytes": max((one.spilled for one in used), default=None),
-        "bytes": round(count.bytes),
-    }
-
-
-def report(kernels: bool) -> dict[str, Any]:
-    """All rows, with the kernels or the torch rules. Kernels are compiled for this machine's GPU, or for sm_90."""
-    major, minor = torch.cuda.get_device_capability() if torch.cuda.is_available() else (9, 0)
-    capability = 10 * major + minor if kernels and not (runtime.INTERPRETED or torch.version.hip) else None
-    return {
-        "path": "Triton kernels" if kernels else "torch rules",
-        "compiled_for": capability and f"sm_{capability}",
-        "rows": ROWS,
-        "card_bytes": CARD,
-        "cases": [measure(name, kernels, capability) for name in WORK],
-        "host_seconds": {env_id: host.step_seconds(env_id) for env_id in HOSTED if kernels},
-    }
-
-
-def show(found: dict[str, Any]) -> None:
-    """Print a `report`."""
-    rows = (
-        [
-            row["work"],
-            f"{row['launches']:,}",
-            "-" if row["target"] is None else f"{row['target']:,} {'met' if row['met'] else 'MISSED'}",
-            *("-" if row[name] is None else str(row[name]) for name in ("registers", "spilled_bytes")),
-            _size(row["bytes"]),
-        ]
-        for row in found["cases"]
-    )
-    note = (
-        f"Counted, not timed: for {found['rows']:,} rows, and the audits for a card with {CARD / 1e9:.0f} GB free. "
-        "Registers and spilled bytes are a thread's, in the kernel that needs most. Bytes moved are each launch's "
-        "inputs and outputs."
-    )
-    title = ", on ".join(filter(None, [f"A GPU's work with the {found['path']}", found["compiled_for"]]))
-    print_table(title, ["work", "launches", "target", "registers", "spilled", "bytes moved"], rows, note)
-    if found["host_seconds"]:
-        print_table(
-            "The host's time for a step",
-            ["game", "microseconds"],
-            ([env_id, f"{1e6 * seconds:,.0f}"] for env_id, seconds in found["host_seconds"].items()),
-            "Timed on this CPU over whole episodes. Triton's own time to launch each kernel is left out.",
+def gpu(bench: Bench) -> Iterator[Case | str]:
+    """Whole episodes, with their resets. Each ratio is our time over the yardstick's."""
+    device, limit = bench.device, partial(Case, at_most=True)
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # Otherwise JAX takes most of the card.
+    if not (has_pgx := find_spec("pgx") is not None):
+        yield NO_PGX
+    for work, prepare, options, peer in (
+        ("step, Endurance-v0 state", _steps, STATE, "leduc_holdem"),
+        ("step, Endurance-v0 16x16", _steps, {"resolution": 16}, "minatar-breakout"),
+        ("rollout, Endurance-v0 state", _rollouts, STATE, "leduc_holdem"),
+    ):
+        ours, scanned = Side(partial(prepare, device, "Endurance-v0", options), (ROWS,)), prepare is _rollouts
+        theirs = Side(partial(_per_step, partial(pgx_steps, peer, device=device, scanned=scanned)), (ROWS,))
+        yardstick = f"pgx's {peer}, {'in lax.scan' if scanned else 'a call a step'}"
+        fill = Side(partial(_fills, device, "Endurance-v0", options), (ROWS,))
+        against: Any = (yardstick, theirs, 0.5) if has_pgx else ("a fill", fill, None)
+        yield limit(f"{work}, {ROWS:,} rows", "step", ours, *against)
+    for env_id, shown, options, rows, target in LARGE:
+        ours, fill = (
+            Side(partial(prepare, device, env_id, options), (rows,)) for prepare in (_steps, _fills)
         )
+        yield limit(f"step, {env_id} {shown}, {rows:,} rows", "step", ours, "a fill", fill, target)
+
+    learner = SelfPlay(Settings(envs=ROWS, batch=6 * ROWS), range(ROWS), str(device))
+    update = _warmed(partial(learner.update, 1e-3))
+    ours = Side(lambda _: repeated(update, 8, 1))
+    yield limit(f"self-play, {ROWS:,} rows", "update", ours, "the card's busy time", _busy(update), 1.5)
+
+    for env_id, name, policy, count in (
+        ("Endurance-v0", "a mixture of three", Mixture(["paced", "ranked", "uniform"]), 128),
+        ("MarkovVaried-v0", "uniform", "uniform", 16),
+    ):
+        score = partial(evaluate, env_id, policy, episodes=count, solved=count)
+        ours, cpu = (Side(partial(_once, partial(score, device=place))) for place in (device, "cpu"))
+        yield limit(f"{count} worst cases of {name}, {env_id}", "call", ours, "this machine's CPU", cpu, 0.5)
 
 
-def _size(count: int) -> str:
-    scale, unit = next((s, u) for s, u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")) if count >= s)
-    return f"{count / scale:,.1f} {unit}"
+def _steps(device: torch.device, env_id: str, options: dict[str, Any], rows: int) -> Job:
+    envs = batch.make(env_id, rows, device, **options)
+    envs.reset(seed=0)
+    moves = {role: torch.randint(len(envs.game.moves[role]), (rows,), device=device) for role in AGENTS}
+    return repeated(partial(envs.step, moves), STEPS, 1)
+
+
+def _rollouts(device: torch.device, env_id: str, options: dict[str, Any], rows: int) -> Job:
+    envs = batch.make(env_id, rows, device, **options)
+    envs.reset(seed=0)
+    return _warmed(partial(envs.rollout, "uniform", STEPS)), STEPS
+
+
+def _fills(device: torch.device, env_id: str, options: dict[str, Any], rows: int) -> Job:
+    space: Any = batch.open_game(env_id, **options).observation_space()
+    memory = torch.empty(rows * space.low.nbytes // 8, dtype=torch.int64, device=device)
+    return repeated(partial(memory.fill_, 7), STEPS, 1)
+
+
+def _per_step(prepare: Callable[[int], Job], rows: int) -> Job:
+    return prepare(rows)[0], STEPS
+
+
+def _once(call: Callable[[], Any], _: int) -> Job:
+    return call, 1
+
+
+def _warmed(call: Callable[[], Any]) -> Callable[[], Any]:
+    for _ in range(WARM_UP):
+        call()
+    return call
+
+
+def _busy(call: Callable[[], Any]) -> float:
+    """The seconds for which the card works in a call, by torch's profiler."""
+    torch.cuda.synchronize()
+    with profile(activities=[ProfilerActivity.CUDA]) as profiler:
+        call()
+        torch.cuda.synchronize()
+    return 1e-6 * float(sum(event.device_time_total for event in profiler.key_averages()))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import torch
 from torch import nn
@@ -34,7 +35,7 @@ def training(bench: Bench) -> Iterator[Case | str]:
             else:
                 yield case
             if has_pgx:
-                theirs = Side(partial(_pgx, peer), (rows,))
+                theirs = Side(partial(pgx_steps, peer), (rows,))
                 yield Case(case.work, case.unit, case.ours, f"pgx's {peer}", theirs, None, at_most=True)
 
 
@@ -60,21 +61,31 @@ def scores(bench: Bench) -> Iterator[Case]:
     yield Case(work, "scenario", ours, f"the network on {STATES:,} states", theirs, 2, at_most=True)
 
 
-def _pgx(name: str, rows: int) -> Job:
-    """Steps with automatic resets, under `jit` and `vmap`. Keys are split beforehand, and only the end is awaited."""
+def pgx_steps(name: str, rows: int, device: "str | torch.device" = "cpu", scanned: bool = False) -> Job:
+    """Steps with automatic resets, under `jit` and `vmap`. Keys are split beforehand, and only the end is awaited.
+
+    `scanned` puts them all in one `lax.scan`, which gives every observation and reward.
+    """
     import jax
     import pgx
     from pgx.experimental import auto_reset
 
-    env, root = pgx.make(name), jax.device_put(jax.random.PRNGKey(0), jax.devices("cpu")[0])
+    place = jax.devices((device := torch.device(device)).type)[device.index or 0]
+    env, root = pgx.make(name), jax.device_put(jax.random.PRNGKey(0), place)
     first, *keys = jax.random.split(root, (1 + STEPS, rows))
     step, state = jax.jit(jax.vmap(auto_reset(env.step, env.init))), jax.jit(jax.vmap(env.init))(first)
     moves = state.legal_action_mask.argmax(-1)  # To call, or to stand still, is always legal.
 
+    def scanning(state: Any, key: Any) -> Any:
+        state = step(state, moves, key)
+        return state, (state.observation, state.rewards)
+
+    scan, stacked = jax.jit(partial(jax.lax.scan, scanning)), jax.numpy.stack(keys)
+
     def run() -> None:
         nonlocal state
-        for key in keys:
+        for key in () if scanned else keys:
             state = step(state, moves, key)
-        jax.block_until_ready(state)
+        jax.block_until_ready(scan(state, stacked) if scanned else state)
 
     return run, STEPS * rows

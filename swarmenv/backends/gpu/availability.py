@@ -2,8 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -20,7 +19,6 @@ MAX_ENTRIES = 64 * 64
 _refused: dict[str, str] = {}
 """The devices that have fallen back to the rules, and why."""
 _warned: set[str] = set()
-_assumed: set[str] = set()
 
 
 class KernelError(RuntimeError):
@@ -32,21 +30,6 @@ def check_fused(fused: Any) -> Fused:
     if isinstance(fused, str) and fused != "triton":
         raise ValueError(f'fused must be True, False or "triton", not {fused!r}')
     return "triton" if isinstance(fused, str) else bool(fused)
-
-
-def is_default(device: "torch.device") -> bool:
-    """Whether a device tries the kernels without being told to."""
-    return device.type == "cuda" or device.type in _assumed
-
-
-@contextmanager
-def assumed(device: "torch.device") -> Iterator[None]:
-    """Let a device without values pass for one that has the kernels, so that their launches can be counted."""
-    _assumed.add(device.type)
-    try:
-        yield
-    finally:
-        _assumed.discard(device.type)
 
 
 def unavailable(device: "torch.device") -> str | None:
@@ -67,7 +50,7 @@ def obstacle(device: "torch.device") -> str | None:
 
 def usable(device: "torch.device", fused: Fused) -> bool:
     """Whether to use the kernels. If not, "triton" raises, and otherwise the first refusal warns."""
-    if device.type in _assumed or (reason := obstacle(device)) is None:
+    if (reason := obstacle(device)) is None:
         return True
     decline(device, fused, reason)
     return False

@@ -12,7 +12,7 @@ from swarmenv.arrays import Array
 from swarmenv.backends import edits
 from swarmenv.backends.base import Fused
 from swarmenv.backends.device import TorchBackend
-from swarmenv.backends.gpu import draws, fields, panels
+from swarmenv.backends.gpu import draws, fields, images, panels
 from swarmenv.backends.gpu.availability import attempt, decline, needs_rules, usable
 from swarmenv.backends.gpu.rowwise import RowKernel
 from swarmenv.backends.gpu.tracing import Traced
@@ -129,7 +129,11 @@ class TritonBackend(TorchBackend):
 
     @_or_rules
     def image(self, groups: Sequence[Array], side: int, width: float, extra: Array | None = None) -> Array:
-        return fields.image(*self.gathered(groups), side, width, extra, None)
+        return images.image(*self.gathered(groups), side, width, extra, None)
+
+    @_or_rules
+    def joined(self, parts: Sequence[Array]) -> Array:
+        return panels.joined(self.reals(*parts))
 
     @_or_rules
     def shifted(self, table: Array, first: Array, end: Array) -> Array:
@@ -154,7 +158,7 @@ class TritonBackend(TorchBackend):
     def gathered(self, groups: Sequence[Array]) -> tuple[Array, Array]:
         """The points of all groups (B, n, 2) in one array, and where each group starts."""
         starts = tuple(accumulate((group.shape[1] for group in groups), initial=0))
-        return torch.cat(self.reals(*groups), 1), self.constant(starts, torch.int64)
+        return self.joined(groups).view(len(groups[0]), starts[-1], 2), self.constant(starts, torch.int32)
 
     def _traced(self, function: Callable[..., Any], arrays: tuple[Any, ...]) -> RowKernel | None:
         """The function's kernel, or None if it does more than can be traced, as a user's own may."""

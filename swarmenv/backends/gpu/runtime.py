@@ -23,7 +23,6 @@ from swarmenv.backends.gpu.availability import KernelError
 INTERPRETED = bool(triton.knobs.runtime.interpret)
 THREADS = 128
 """Of a program, at Triton's default of four warps."""
-_THREAD_REGISTERS, _CORE_REGISTERS = 255, 2**16
 widen_blocks = INTERPRETED
 """The interpreter's cost is by the program, so there one program takes many blocks' rows."""
 
@@ -31,12 +30,6 @@ widen_blocks = INTERPRETED
 def power_of_two(n: int) -> int:
     """The least one that is `n` or more. Triton's own takes microseconds on the host."""
     return 1 << max(n - 1, 0).bit_length()
-
-
-def all_registers(warps: int) -> dict[str, int]:
-    """Launch options for that many warps. Left alone, NVIDIA's assembler may spill to fit more programs on a core."""
-    most = {} if torch.version.hip else {"maxnreg": min(_THREAD_REGISTERS, _CORE_REGISTERS // (32 * warps))}
-    return {"num_warps": warps, **most}
 
 
 class Launch(NamedTuple):
@@ -51,14 +44,21 @@ class Launch(NamedTuple):
 _stand_in: ContextVar[Callable[[Launch], None] | None] = ContextVar("stand_in", default=None)
 
 
-def launch(kernel: Any, rows: int, block: int, *arguments: Any, copies: int = 1, **constants: Any) -> None:
-    """Run `kernel(rows, *arguments, BLOCK=block, **constants)`, with `copies` programs for each block of rows."""
+def launch(
+    kernel: Any, rows: int, block: int | None, *arguments: Any, copies: int = 1, **constants: Any
+) -> None:
+    """Run `kernel(rows, *arguments, BLOCK=block, **constants)`, with `copies` programs for each block of rows.
+
+    With no `block`, each row gets a program and the kernel has no BLOCK.
+    """
     if rows == 0:
         return
-    if widen_blocks:
-        block = min(64 * block, power_of_two(rows))
-    constants["BLOCK"], constants["enable_fp_fusion"] = block, True
-    (_stand_in.get() or execute)(Launch(kernel, -(-rows // block) * copies, (rows, *arguments), constants))
+    if block is not None:
+        constants["BLOCK"] = block = min(64 * block, power_of_two(rows)) if widen_blocks else block
+    constants["enable_fp_fusion"] = True
+    (_stand_in.get() or execute)(
+        Launch(kernel, -(-rows // (block or 1)) * copies, (rows, *arguments), constants)
+    )
 
 
 def execute(call: Launch) -> None:
@@ -118,6 +118,11 @@ def _row_step(given: tuple[int, ...], strides: tuple[int, ...], shape: tuple[int
 def empty(like: Tensor, *shape: int, dtype: torch.dtype = torch.float32) -> Tensor:
     """Room for a result, on the device of `like`."""
     return like.new_empty(shape, dtype=dtype)
+
+
+def as_words(out: Tensor, run: int) -> Tensor:
+    """New bytes as int32 words, which are faster to write, if runs of that many bytes are whole words."""
+    return out if run % 4 else out.view(-1).view(torch.int32)
 
 
 @triton.jit

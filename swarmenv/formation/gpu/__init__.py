@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import torch
-
 from swarmenv.arrays import Array
-from swarmenv.backends.gpu import fields
+from swarmenv.backends.gpu import images
 from swarmenv.backends.gpu.backend import falling_back_to
 from swarmenv.formation import rules
 from swarmenv.formation.gpu import payoffs, peaks, placing
@@ -41,5 +39,4 @@ class Kernels(rules.Kernels):
 
     @_or_rules
     def lit_image(self, groups: Sequence[Array], weights: Sequence[Array], side: int, width: float) -> Array:
-        heights = torch.cat(self.backend.reals(*weights), 1)
-        return fields.image(*self.backend.gathered(groups), side, width, None, heights)
+        return images.image(*self.backend.gathered(groups), side, width, None, self.backend.joined(weights))

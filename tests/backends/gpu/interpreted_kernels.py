@@ -11,8 +11,9 @@ from swarmenv.arrays import pick
 from swarmenv.backends import comparison
 from swarmenv.backends.base import Backend
 from swarmenv.backends.device import TorchBackend
-from swarmenv.backends.gpu import draws, fields, matrices, panels, runtime
+from swarmenv.backends.gpu import draws, fields, images, matrices, panels, runtime
 from swarmenv.backends.gpu.backend import TritonBackend
+from swarmenv.backends.nested import leaves, refilled
 from swarmenv.endurance import rules as endurance
 from swarmenv.formation import rules as formation
 from swarmenv.formation.gpu import payoffs, peaks, placing
@@ -50,7 +51,7 @@ class Watch:
     def run(self, call, sizes=None):
         self.read, self.written = [], []
         runtime.execute(call)
-        tensors = [x for x in call.arguments if isinstance(x, torch.Tensor)]
+        tensors = [x for x in leaves(call.arguments) if isinstance(x, torch.Tensor)]
         starts = np.array([x.data_ptr() for x in tensors])
         ends = starts + (sizes or [extent(x) for x in tensors])
         read, written = np.unique(np.concatenate(self.read)), np.concatenate(self.written)
@@ -147,6 +148,23 @@ def test_narrow_and_wide_rasters(side, bandwidth):
         PLAIN.planes([xy.astype(float)], side, width),
         1e-5 if width > 0.2 else 1e-3,
     )
+
+
+@pytest.mark.parametrize("bandwidth", [0.01, 0.05, 0, 100])
+def test_narrow_and_wide_images(bandwidth):
+    groups = list(np.random.default_rng(1).uniform(-0.1, 1.1, (2, 2, 3, 2)).clip(0, 1).astype(np.float32))
+    width = raster.sigma(18, bandwidth)
+    close(OURS.image(groups, 18, width), PLAIN.image([xy.astype(float) for xy in groups], 18, width))
+
+
+def test_parts_of_any_layout_and_type_are_joined():
+    parts = (
+        torch.rand(11, 4, 9)[:, 1],
+        torch.arange(11),
+        torch.rand(11, 3, 20).mT,
+        torch.rand(1, 2).expand(11, 2),
+    )
+    close(OURS.joined(parts), torch.cat([x.reshape(11, -1) for x in parts], 1), 0)
 
 
 def test_the_first_of_equal_peaks_wins():
@@ -268,7 +286,13 @@ def huge_calls():
     yield lambda: placing.place(real(B, 2, 2, 2), real(B, 2, 2), real(B, 2), real(B, 2))
     yield lambda: payoffs.matrix(*placed, efforts=(0.6, 0.35))
     yield lambda: payoffs.outcome(real(B, 2, 5), real(B, 2, 5), real(B, 2, 2), real(B, 2, 2), real(B, 2))
-    yield lambda: fields.image(real(few, 3, 2), whole(3), 16, 1.0, real(few, 16, 16, dtype=torch.uint8), None)
+    yield lambda: images.image(
+        real(few, 3, 2), whole(3), 16, 1.0, real(few, 16, 16, dtype=torch.uint8), real(few, 3)
+    )
+    yield lambda: panels.joined([real(few, 3, 2), real(few, 9)])
+    yield lambda: on_meta.kernels(ENDURANCE).vector(
+        [real(few, 9)], real(few, 64), whole(few), whole(few), whole(few, 2)
+    )
     yield lambda: panels.shifted(real(few, 64), whole(few), whole(few))
     yield lambda: on_meta.kernels(ENDURANCE).levels(real(few, 64), whole(few), whole(few), whole(few, 2), 16)
     yield lambda: panels.with_channel(
@@ -277,7 +301,7 @@ def huge_calls():
     yield lambda: fields.planes(real(few, 3, 2), whole(3), 16, 1.0)
     yield lambda: peaks.peaks(real(2**30 + 1, 2, 2), real(2**30 + 1, 3, 2), real(2), 16)
     yield lambda: trajectories.step(
-        real(B, 11), real(B), real(B, 6, 6), real(B, 6, 5), whole(B), whole(B), True
+        [real(B, 11), real(B), real(B, 6, 6), real(B, 6, 5)], whole(B), whole(B), True
     )
     yield lambda: trajectories.rollout(real(B, 11), real(B, 6), real(B, 6, 5), key, real(1), None)
     yield lambda: matrices.exact(real(2**30, 4, 4), 1e-9)
@@ -299,9 +323,11 @@ def test_offsets_past_two_to_the_31(call, monkeypatch):
         assert launch.programs < 2**31
         last = launch.programs - 1
         monkeypatch.setattr(interpreter_builder, "set_grid_idx", lambda *_, at=last: set_program(at))
-        small = [torch.empty(1, dtype=x.dtype) if torch.is_tensor(x) else x for x in launch.arguments]
-        sizes = [extent(x) for x in launch.arguments if torch.is_tensor(x)]
-        written = watch.run(launch._replace(programs=1, arguments=small), sizes)
+        given = leaves(launch.arguments)
+        small = [torch.empty(1, dtype=x.dtype) if torch.is_tensor(x) else x for x in given]
+        sizes = [extent(x) for x in given if torch.is_tensor(x)]
+        arguments = refilled(launch.arguments, iter(small))
+        written = watch.run(launch._replace(programs=1, arguments=arguments), sizes)
         tensors = (x for x in small if torch.is_tensor(x))
         assert any(
             x.data_ptr() + size - x.element_size() in written for x, size in zip(tensors, sizes, strict=True)

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -11,12 +12,11 @@ import torch
 from support import VARIANTS, close, random_actions, sized_variant
 from swarmenv import batch, solvers
 from swarmenv.backends import Backend, comparison
-from swarmenv.backends.gpu import availability
+from swarmenv.backends.gpu import runtime
 from swarmenv.games import markov
 from swarmenv.markov import gpu as trajectories
 from swarmenv.markov.rules import Kernels
 from swarmenv.sketch import load_sketch
-from swarmenv_audits.bench import inspection
 from swarmenv_audits.context import Context, Setup
 from swarmenv_audits.experiments import encoders, localizers
 from swarmenv_audits.runner import run_audit
@@ -46,20 +46,27 @@ def test_a_batch_plays_as_the_rules_do(env_id, options):
     close(*(env.reset(options={"reset_mask": np.arange(3) == 1}) for env in envs), 1e-5)
 
 
-@pytest.mark.parametrize(("env_id", "most"), [("Markov-v0", 16), ("FormationVaried-v0", 32)])
-def test_a_real_step_takes_few_launches(env_id, most):
-    env = batch.make(env_id, 2, "cpu", fused="triton", resolution=16)
-    env.reset(seed=0)
-    moves = dict.fromkeys(env.agents, torch.tensor([0, 1]))
-    with inspection.counting() as count:
-        env.step(moves)
-    assert count.kernels
-    assert count.launches <= most
+@contextmanager
+def launched():
+    """The names of the kernels that run inside."""
+    names = set()
+    with runtime.diverted(lambda call: names.add(call.kernel.__name__) or runtime.execute(call)):
+        yield names
+
+
+def test_a_rollout_draws_the_moves_that_the_cpu_draws():
+    envs = [batch.make("Endurance-v0", 9, "cpu", fused=fused, obs_mode="state") for fused in ("triton", True)]
+    for env in envs:
+        env.reset(seed=0)
+    network = torch.nn.Sequential(torch.nn.Linear(225, 8), torch.nn.Softmax(1))
+    close(*(env.rollout({"defender": network, "attacker": "uniform"}, 3) for env in envs), 1e-5)
 
 
 def test_actions_that_cannot_be_read_give_nan_rewards(monkeypatch):
     monkeypatch.setattr("swarmenv.batch.env.on_host", lambda x: False)
-    env = batch.make("Formation-v0", 4, "cpu", fused="triton", defender_action="screen", obs_mode="state")
+    env = batch.make(
+        "Formation-v0", 4, "cpu", fused="triton", defender_action="screen", obs_mode="state", max_cycles=2
+    )
     env.reset(seed=0)
     screens = torch.tensor([[0.0, 1.0], [0.0, 1.5], [torch.nan, 0.0], [0.0, 0.0]])
     reward = env.step({"defender": screens, "attacker": torch.tensor([3, 0, 0, 4])})[1]["defender"]
@@ -117,9 +124,9 @@ def test_a_copy_keeps_the_kernels(duplicate):
 
 def test_an_audit_runs_end_to_end(monkeypatch):
     setup = Setup(SCALES["quick"]._replace(population=4), load_sketch("default"))
-    with inspection.counting() as count:
+    with launched() as names:
         ours = run_audit("sketch", setup._replace(fused="triton"), {})
-    assert {"_swarm", "_place", "_payoffs", "_simplex"} <= set(count.names)
+    assert {"_swarm", "_place", "_payoffs", "_simplex"} <= names
     rows = [found["tables"]["sketch_ablation"]["rows"] for found in (ours, run_audit("sketch", setup, {}))]
     for one, other in zip(*rows, strict=True):
         assert one == pytest.approx(other, abs=1e-5)
@@ -131,9 +138,9 @@ def test_the_audits_own_kernels():
         panel = encoders.Readers(game, encoders.ENCODERS[:1], range(9))
         return localizers.Localizers(game).measure(range(2)), panel.score(range(9, 13))
 
-    with inspection.counting() as count:
+    with launched() as names:
         ours = results("triton")
-    assert {"_peaks", "_read"} <= set(count.names)
+    assert {"_peaks", "_read"} <= names
     close(ours, results(False), 1e-5)
 
 
@@ -154,8 +161,7 @@ def test_the_doctor_fails_on_a_wrong_kernel(cli, monkeypatch):
 
 def test_a_batch_whose_kernels_play_wrongly_gives_them_up(monkeypatch):
     step = trajectories.step
-    batch.open_game("Markov-v0", fused="triton")
-    monkeypatch.setattr(availability, "is_default", lambda device: True)
+    monkeypatch.setattr("swarmenv.batch.rehearsal.DEVICES", ("cpu",))
     batch.make("Markov-v0", 2, "cpu", fused="triton")
     monkeypatch.setattr(
         trajectories, "step", lambda *given, **named: tuple(x + 0.01 for x in step(*given, **named))

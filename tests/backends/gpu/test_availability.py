@@ -1,4 +1,4 @@
-"""When the kernels are refused, what users are told, and how many launches they save."""
+"""When the kernels are refused, and what users are told."""
 
 import sys
 import warnings
@@ -92,18 +92,6 @@ def test_what_the_kernels_cannot_do_is_refused(call, reason):
 
 
 @needs_triton
-@pytest.mark.parametrize("row", [*range(6), pytest.param(6, marks=pytest.mark.slow)])
-def test_launches_stay_within_their_targets(row):
-    from swarmenv_audits.bench import census, gpu
-
-    work, target, _ = list(gpu.WORK.values())[row]
-    with census.absent_gpu(True) as (backend, count):
-        work(backend, count)
-    assert count.kernels
-    assert count.launches <= target
-
-
-@needs_triton
 @pytest.mark.parametrize(
     ("name", "value"), [("DISTANCE_COST", 2.0), ("attacker_shape", lambda spread: -0.3 * spread)]
 )
@@ -126,10 +114,3 @@ def test_a_change_to_the_rules_is_followed_and_may_be_undone(name, value, monkey
         assert not launches
         kernels.payoff_matrix(*placed)
     assert launches
-
-
-@needs_triton
-def test_the_hosts_time_is_measured_without_running_a_kernel():
-    from swarmenv_audits.bench import gpu, host
-
-    assert all(host.step_seconds(env_id, 1) > 0 for env_id in gpu.HOSTED)

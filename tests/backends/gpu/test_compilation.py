@@ -1,11 +1,14 @@
 """The kernels compile for real GPUs, with no GPU present."""
 
-from importlib.metadata import version
+import re
+import subprocess
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 import torch
 
-pytest.importorskip("triton")
+triton = pytest.importorskip("triton")
 
 from triton.backends.compiler import GPUTarget
 from triton.compiler import make_backend
@@ -19,63 +22,70 @@ from swarmenv.backends.gpu.backend import TritonBackend
 from swarmenv.batch import rehearsal
 from swarmenv.batch.env import TensorEnv
 from swarmenv.core.game import make_game
-from swarmenv.endurance import rules as endurance
-from swarmenv.formation import rules as formation
 from swarmenv.formation.gpu import peaks
-from swarmenv.markov import rules as markov
-from swarmenv_audits.bench import inspection
-from swarmenv_audits.bench.census import META, absent_gpu
 from swarmenv_audits.experiments import gpu_kernels
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(runtime.INTERPRETED, reason="needs Triton's compiler")]
+META = torch.device("meta")
 
 
-def launches():
+@pytest.fixture
+def recorded(monkeypatch):
+    """A backend on tensors without memory, and the list that its launches go to."""
+    monkeypatch.setattr(rehearsal.ArrayEnv, "_check_actions", lambda *_: None)
+    calls = []
+    with runtime.diverted(calls.append):
+        yield TritonBackend(META, "triton"), calls
+
+
+def spilled(call, capability, folder):
+    """The bytes of local memory that a thread takes, in the binary that a real launch would build."""
+    target = GPUTarget("cuda", capability, 32)
+    card = SimpleNamespace(
+        get_current_device=lambda: target,
+        get_current_stream=lambda _: None,
+        get_current_target=lambda: target,
+    )
+    with patch("triton.runtime.jit.driver", SimpleNamespace(active=card)):
+        built = call.kernel.warmup(*call.arguments, grid=(call.programs,), **call.constants)
+    (folder / "cubin").write_bytes(built.asm["cubin"])
+    command = [triton.knobs.nvidia.cuobjdump.path, "--dump-resource-usage", folder / "cubin"]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    stack, local = (int(re.search(rf"\b{name}:(\d+)", report)[1]) for name in ("STACK", "LOCAL"))
+    return stack + local
+
+
+def launch_all(backend):
     """Every kernel, with its smallest and its largest tiles."""
 
     def real(*shape):
         return torch.empty(shape, device=META)
 
-    with absent_gpu(True) as (backend, count):
-        for kernels in (None, formation.Kernels, markov.Kernels, endurance.Kernels):
-            for sizes in ({"n_a": 6, "side": 64, "moves": (4, 4)}, {"n_d": 32, "n_a": 32, "side": 128}):
-                for case in comparison.cases(backend, Backend(), kernels, **sizes).values():
-                    case.kernel()
-        for env_id in ("FormationVaried-v0", "MarkovVaried-v0", "Endurance-v0"):
-            env = TensorEnv(make_game(batch.open_game(env_id).options, backend), 5)
-            env.reset(seed=0)
-            env.step(dict.fromkeys(env.agents, real(5).long()))
-        options = batch.open_game("MarkovVaried-v0", variant=sized_variant(16, 1)).options
-        make_game(options, backend).scenarios(range(5))
-        for size in (4, 8):
-            matrices.exact(real(5, size, size), 1e-9)
-            matrices.quantal_response(real(5, size, size), 5.0, 1000)
-        matrices.exact(real(5, 8, 2), 1e-9)
-        matrices.multiplicative_weights(real(5, 4, 4), 768, 0.07)
-        peaks.peaks(real(5, 13, 2), real(5, 3, 13), real(13), 64, real(3, 64, 64))
-        gpu_kernels.read_rasters(real(5, 32, 2), real(5, 32, 2), 1.0, real(64, 64), real(3, 2, 64, 64), 0.05)
-    return count.kernels.values()
+    for sizes in ({"n_a": 6, "side": 64, "moves": (4, 4)}, {"n_d": 32, "n_a": 32, "side": 128}):
+        for case in comparison.all_cases(backend, Backend(), **sizes).values():
+            case.kernel()
+    for env_id in ("FormationVaried-v0", "MarkovVaried-v0", "Endurance-v0"):
+        for options in ({"resolution": 16}, {"obs_mode": "state"}):
+            rehearsal.episode(make_game(batch.open_game(env_id, **options).options, backend))
+    options = batch.open_game("MarkovVaried-v0", variant=sized_variant(16, 1)).options
+    make_game(options, backend).scenarios(range(5))
+    for size in (4, 8):
+        matrices.exact(real(5, size, size), 1e-9)
+        matrices.quantal_response(real(5, size, size), 5.0, 1000)
+    matrices.exact(real(5, 8, 2), 1e-9)
+    matrices.multiplicative_weights(real(5, 4, 4), 768, 0.07)
+    peaks.peaks(real(5, 13, 2), real(5, 3, 13), real(13), 64, real(3, 64, 64))
+    gpu_kernels.read_rasters(real(5, 32, 2), real(5, 32, 2), 1.0, real(64, 64), real(3, 2, 64, 64), 0.05)
 
 
 @pytest.mark.parametrize("capability", [80, 90])
-def test_no_kernel_spills(capability):
-    used = [
-        (call.kernel.__name__, call.constants, inspection.resources(call, capability)) for call in launches()
-    ]
-    assert len(used) > 20
-    known = {"_raster": 8} if version("triton").startswith("3.4.") and capability == 90 else {}
-    assert [one for one in used if one[-1].spilled > known.get(one[0], 0)] == []
-
-
-def test_a_raster_takes_fewer_exponentials_than_pixels():
-    """Each thread's share of two profiles of 16 points, where a sum pixel by pixel takes one a pixel and point."""
-    calls = []
-    with runtime.diverted(calls.append):
-        comparison.cases(TritonBackend(META), Backend(), side=64)["image"].kernel()
-    (call,) = calls
-    code = inspection.compiled(call, GPUTarget("cuda", 90, 32)).asm["ptx"]
-    assert 0 < code.count("ex2.approx") * 32 * call.constants["num_warps"] <= 2 * 64 * 16
-    assert "tf32" not in code
+def test_no_kernel_spills(capability, recorded, tmp_path):
+    backend, calls = recorded
+    launch_all(backend)
+    distinct = {binary(call): call for call in calls}.values()
+    assert len(distinct) > 20
+    used = [(call.kernel.__name__, call.constants, spilled(call, capability, tmp_path)) for call in distinct]
+    assert [one for one in used if one[-1]] == []
 
 
 def binary(call):
@@ -86,11 +96,12 @@ def binary(call):
 
 
 @pytest.mark.parametrize("env_id", IDS)
-def test_a_rehearsal_builds_every_binary_that_steps_use(env_id):
+def test_a_rehearsal_builds_every_binary_that_steps_use(env_id, recorded):
+    backend, calls = recorded
+
     def binaries(work):
-        calls = []
-        with runtime.diverted(calls.append):
-            work()
+        calls.clear()
+        work()
         return set(map(binary, calls))
 
     def play():
@@ -99,6 +110,5 @@ def test_a_rehearsal_builds_every_binary_that_steps_use(env_id):
         for _ in range(env.max_cycles + 1):
             env.step(dict.fromkeys(env.agents, torch.empty(4096, dtype=torch.int64, device=META)))
 
-    with absent_gpu(True) as (backend, _):
-        game = make_game(batch.open_game(env_id).options, backend)
-        assert binaries(play) == binaries(lambda: rehearsal.episode(game)) != set()
+    game = make_game(batch.open_game(env_id).options, backend)
+    assert binaries(play) == binaries(lambda: rehearsal.episode(game)) != set()
