@@ -10,7 +10,6 @@ import os
 import re
 import secrets
 import shutil
-import stat
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -49,13 +48,9 @@ def check_output(path: StrPath, kind: str | None = None, inputs: Iterable[Any] =
     """
     target = Path(os.path.expanduser(path))
     with _naming(target):
-        try:
-            status = target.stat()
-        except FileNotFoundError:
-            status = None
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             raise ValueError(f"cannot write {path}: it is a folder")
-        if status and not stat.S_ISREG(status.st_mode):  # A pipe or a device holds nothing to lose.
+        if _is_stream(target):
             return target
         for source in inputs:
             if isinstance(source, str | os.PathLike) and _is_part_of(
@@ -64,16 +59,16 @@ def check_output(path: StrPath, kind: str | None = None, inputs: Iterable[Any] =
                 raise ValueError(
                     f"cannot write {path}: this command also uses it, as {source}; choose another name"
                 )
-        if status is None:
+        try:
+            with target.open("r+b") as file:
+                head = file.read(2**14)
+        except FileNotFoundError:
             folder = next(folder for folder in target.resolve().parents if folder.exists())
             tempfile.TemporaryFile(dir=folder).close()
             return target
-        with target.open("r+b") as file:
-            head = file.read(2**14)
-    kind = _kind(kind or target.suffix)
-    if head and not _holds(kind, head, target):
+    if head and not _holds(_kind(kind or target.suffix), head, target):
         raise ValueError(
-            f"cannot write {path}: it exists and is no {kind} file; choose another name, or remove it"
+            f"cannot write {path}: it holds another kind of file; choose another name, or remove it"
         )
     return target
 
@@ -86,13 +81,16 @@ def write_output(path: StrPath, data: bytes | str, kind: str | None = None) -> N
     target = check_output(path, kind)
     content = data.encode(errors="backslashreplace") if isinstance(data, str) else data
     with _naming(target):
-        if _has_other_users(target):
+        if _is_stream(target):
+            with target.open("ab") as stream:
+                stream.write(content)
+        elif target.exists() and target.stat().st_nlink > 1:  # A new file would cut off its other names.
             target.write_bytes(content)
-            return
-        try:
-            _replace(target.resolve(), content)
-        except PermissionError:  # The file is writable, but its folder is not, or it has another owner.
-            target.write_bytes(content)
+        else:
+            try:
+                _replace(target.resolve(), content)
+            except PermissionError:  # The file is writable, but its folder is not, or it has another owner.
+                target.write_bytes(content)
 
 
 def write_csv(path: StrPath, columns: Iterable[str], rows: Iterable[Mapping[str, Any]]) -> None:
@@ -135,12 +133,10 @@ def _is_part_of(target: Path, source: Path) -> bool:
     return any(map(source.samefile, [target, *filter(Path.exists, folders)]))
 
 
-def _has_other_users(target: Path) -> bool:
-    """Whether a new file in its place would cut off a pipe, a device, a hard link or an open descriptor."""
-    if not target.exists():
-        return False
-    descriptor = os.path.abspath(target).startswith(("/dev/std", "/dev/fd/", "/proc/"))
-    return descriptor or not target.is_file() or target.stat().st_nlink > 1
+def _is_stream(target: Path) -> bool:
+    """Whether it is a pipe, a device or an open descriptor, which is added to and loses nothing."""
+    descriptor = os.path.abspath(target).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
+    return target.exists() and (descriptor or not target.is_file())
 
 
 def _replace(target: Path, content: bytes) -> None:

@@ -37,18 +37,18 @@ def files(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("sketch build labels -o labels/0.txt", "no sketch file"),
+        ("sketch build labels -o labels/0.txt", "another kind"),
         ("sketch build labels/0.txt -o labels/0.txt", "also uses"),
         ("sketch build labels -o labels", "folder"),
         ("sketch info my.sketch --plot notes.txt/a.png", "cannot write"),
         ("variant check mine.toml -o mine.toml", "also uses"),
-        ("variant check mine.toml -o my.sketch", "no png file"),
-        (f"{EVALUATE} --variant mine.toml --csv mine.toml", "no csv file"),
-        (f"{EVALUATE} --csv my.sketch", "no csv file"),
-        (f"{EVALUATE} --csv notes.txt", "no csv file"),
+        ("variant check mine.toml -o my.sketch", "another kind"),
+        (f"{EVALUATE} --variant mine.toml --csv mine.toml", "another kind"),
+        (f"{EVALUATE} --csv my.sketch", "another kind"),
+        (f"{EVALUATE} --csv notes.txt", "another kind"),
         (f"{EVALUATE} --csv a.png --explain a.png", "also uses"),
         (f"{EVALUATE} --csv {'a' * 300}.csv", "cannot write"),
-        ("crossplay Formation-v0 --csv pyproject.toml", "no csv file"),
+        ("crossplay Formation-v0 --csv pyproject.toml", "another kind"),
         ("watch --background photos/a.png --out photos/a.png", "also uses"),
         ("watch --background photos --out labels/../photos/a.png", "also uses"),
     ],
@@ -65,7 +65,7 @@ def test_a_command_refuses_before_any_work_and_changes_nothing(cli, files, monke
 def test_save_replaces_only_its_own_kind(files):
     sketch, variant, before = load_sketch("uavswarm"), Variant(jitter=0.02), files()
     for saved, name in [(sketch, "mine.toml"), (variant, "my.sketch"), (variant, "pyproject.toml")]:
-        with pytest.raises(ValueError, match=f"{name}: it exists and is no"):
+        with pytest.raises(ValueError, match=f"{name}: it holds another kind"):
             saved.save(name)
     sketch.save("my.sketch")
     variant.save("mine.toml")

@@ -222,7 +222,7 @@ class MarkovGame(Game):
 
     def rollout(self, state: MarkovState, policy: int | Array, rounds: int) -> Rollout:
         """Hold one policy against the `uniform` attacker: a row of the table, or parameters (6,) or (B, 6)."""
-        if isinstance(policy, int):
+        if isinstance(policy, int | np.integer):
             policy = (self._policies if state.policies is None else state.policies)[:, policy]
         policy = self.backend.floats(policy).reshape(-1, 6)
         modes = self._modes if state.modes is None else state.modes

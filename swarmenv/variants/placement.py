@@ -26,7 +26,7 @@ def check_placement(formations: Mapping[str, Any], shapes: np.ndarray, asset: Ar
             if len(outside := places[np.abs(places - 0.5).max(1) > 0.5 + _ROUNDING]):
                 raise ValueError(
                     f"the formation {name!r} reaches {outside[0].round(3).tolist()}, outside the unit square. Its "
-                    f"points are offsets from the asset, at {np.asarray(asset).tolist()}; change them, or move the asset"
+                    f"points are offsets from the asset, at {np.asarray(asset).tolist()}; move them or it"
                 )
         elif not isinstance(given, str):
             points = shape @ [1, 1j]

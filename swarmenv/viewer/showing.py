@@ -63,8 +63,8 @@ def show(
         defender = entry.part("viewer").default_defender({**entry.options, **options})
     if path is not None and episodes is None:
         episodes = entry.part("viewer").STAGING.gif_episodes if path.suffix.lower() == ".gif" else 1
-    check_show(seed, episodes, scale)
-    check_number("speed", speed, *SPEEDS)
+    seed, episodes, scale = check_show(seed, episodes, scale)
+    speed = check_number("speed", speed, *SPEEDS)
     match = Match(env_id, {"defender": defender, "attacker": attacker}, seed, **options)
     watch = Watch(match, episodes, heatmap, speed)
     if path is None:
@@ -74,9 +74,9 @@ def show(
     return watch
 
 
-def check_show(seed: int, episodes: int | None, scale: float) -> None:
-    """Check the arguments that `watch` and `play` share."""
-    check_int("seed", seed, 0, SPAN - 1)
-    check_number("scale", scale, MIN_SCALE, MAX_SCALE)
+def check_show(seed: int, episodes: int | None, scale: float) -> tuple[int, int | None, float]:
+    """The arguments that `watch` and `play` share, checked."""
+    seed = check_int("seed", seed, 0, SPAN - 1)
     if episodes is not None:
-        check_int("episodes", episodes, 1, min(MAX_EPISODES, SPAN - seed))
+        episodes = check_int("episodes", episodes, 1, min(MAX_EPISODES, SPAN - seed))
+    return seed, episodes, check_number("scale", scale, MIN_SCALE, MAX_SCALE)
