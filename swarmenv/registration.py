@@ -54,7 +54,7 @@ def register_game(
         env_id: an ID, such as "Mine-v0".
         game: a subclass of `Game`, or the ID of the game to start from.
         baselines: has `NAMES` and `baselines(game, role)`, as `swarmenv.policies.generic` does.
-        scores: has `score(trial)`, as `swarmenv.evaluation.generic` does.
+        scores: has `Scorer`, as `swarmenv.evaluation.generic` does.
         picture: has `Reading`, `paint` and `lines`, as `swarmenv.render.generic` does.
         viewer: has `STAGING`, `default_defender` and `Play`, as `swarmenv.viewer.generic` does.
         **options: the ID's defaults, for any of `EnvOptions` and the game's `own_options`.

@@ -5,8 +5,10 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ MEMORY_BUDGET = memory.CPU_BUDGET
 """Bytes that a chunk's arrays may take, on a CPU."""
 MOST_ROWS = 2**24
 """In a chunk of the torch path or a GPU, whose cost is by the launch."""
+_WORLD = ContextVar("world", default=(0, 1))
 
 
 @dataclass(frozen=True)
@@ -61,9 +64,24 @@ class Moments:
 
     @property
     def interval(self) -> tuple[Any, Any]:
-        """The mean's 95% interval, by the normal approximation."""
-        half = 1.96 * self.deviation / math.sqrt(self.count)
+        """The mean's 95% interval, by Student's t. One scenario has none, so both ends are then NaN."""
+        half = (
+            (students_t(self.count - 1) if self.count > 1 else math.nan)
+            * self.deviation
+            / math.sqrt(self.count)
+        )
         return self.mean - half, self.mean + half
+
+
+@lru_cache(maxsize=256)
+def students_t(freedom: float) -> float:
+    """The half-width of a 95% interval in standard errors, for these degrees of freedom.
+
+    With t = √ν tan θ, the density of θ is proportional to cos θ to the power ν - 1. That is integrated here.
+    """
+    angle = np.linspace(0, min(math.pi / 2, 9 / math.sqrt(freedom)), 2**14)
+    mass = np.append(0, (np.cos((angle[1:] + angle[:-1]) / 2) ** (freedom - 1)).cumsum())
+    return math.sqrt(freedom) * math.tan(np.interp(0.95 * mass[-1], mass, angle))
 
 
 Totals = dict[str, Moments]
@@ -108,14 +126,15 @@ def run(
         share, totals = share[chunk:], merge(totals, found)
         if progress is not None:
             progress(len(part))
-    if ranks == 1:
-        return totals
-    gathered: list[Any] = [None] * ranks
-    sys.modules["torch"].distributed.all_gather_object(gathered, totals)
-    totals = {}
-    for one in gathered:
-        totals = merge(totals, one)
-    return totals
+    return reduce(merge, gathered(totals))
+
+
+def gathered(mine: Any) -> list[Any]:
+    """What each rank has passed here."""
+    everyone = [mine] * world()[1]
+    if len(everyone) > 1:
+        sys.modules["torch"].distributed.all_gather_object(everyone, mine)
+    return everyone
 
 
 def _fitting(measure: Callable[[range], Mapping[str, Array]], seeds: range) -> Totals | None:
@@ -132,22 +151,33 @@ def _fitting(measure: Callable[[range], Mapping[str, Array]], seeds: range) -> T
 
 
 def world() -> tuple[int, int]:
-    """This process's rank and the number of ranks: (0, 1) outside a process group."""
-    torch = sys.modules.get("torch")
-    if torch is None or not torch.distributed.is_available() or not torch.distributed.is_initialized():
-        return 0, 1
-    return torch.distributed.get_rank(), torch.distributed.get_world_size()
+    """This process's rank and the number of ranks. Outside `distributed` it is alone, in any process group."""
+    return _WORLD.get()
 
 
 @contextmanager
 def distributed(device: str = "cpu") -> Iterator[str]:
-    """Join the process group if `torchrun` started this process, and yield the device for this rank.
+    """Share the seeds of every run and score among the ranks of `torchrun`, and yield the device for this rank.
 
-    CPUs talk over gloo and GPUs over NCCL, with one GPU a rank. Outside `torchrun`, this does nothing.
+    A process group is joined if there is none: CPUs talk over gloo and GPUs over NCCL, with one GPU a rank. With no
+    group and no `torchrun`, this does nothing.
     """
-    if int(os.environ.get("WORLD_SIZE", "1")) == 1 or "RANK" not in os.environ or world()[1] > 1:
+    with ExitStack() as stack:
+        if not _in_group() and int(os.environ.get("WORLD_SIZE", "1")) > 1 and "RANK" in os.environ:
+            device = stack.enter_context(_joined(device))
+        if _in_group():
+            group = sys.modules["torch"].distributed
+            stack.callback(_WORLD.reset, _WORLD.set((group.get_rank(), group.get_world_size())))
         yield device
-        return
+
+
+def _in_group() -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and torch.distributed.is_available() and torch.distributed.is_initialized()
+
+
+@contextmanager
+def _joined(device: str) -> Iterator[str]:
     import torch
 
     from swarmenv.backends.device import resolve_device

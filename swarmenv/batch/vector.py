@@ -314,6 +314,8 @@ class GymVectorEnv(OneRole, PlainSpec, VectorEnv):
         reply = self.opponents.move(batch.turn())
         moves = (own, reply, valid) if role == "defender" else (reply, own, valid)
         payoff, given = batch.play(*moves) if resting is None else batch.play_except(resting, *moves)
+        for player in self.opponents.players:
+            player.saw(*moves[:2])
         batch.show()
         reward = np.multiply(to_numpy(payoff), 1.0 if role == "defender" else -1.0, dtype=np.float64)
         readouts = {name: to_numpy(values) for name, values in given.items()}

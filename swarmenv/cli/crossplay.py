@@ -68,6 +68,7 @@ def crossplay(
     if csv is not None:
         lines = (
             {
+                **table.options,
                 "defender": ours,
                 "attacker": theirs,
                 "value": table.values[r, c],
@@ -77,6 +78,8 @@ def crossplay(
             for r, ours in enumerate(table.defenders)
             for c, theirs in enumerate(table.attackers)
         )
-        write_csv(csv, ["defender", "attacker", "value", "low", "high"], lines)
+        write_csv(
+            csv, [*dict.fromkeys(["defender", "attacker", "value", "low", "high", *table.options])], lines
+        )
     if plot is not None:
         table.plot(plot)

@@ -1,7 +1,9 @@
 """`swarmenv evaluate`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,9 +24,11 @@ from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.options import check_env_id
 from swarmenv.evaluation import Estimate, Evaluation
 from swarmenv.evaluation.display import picture_format
-from swarmenv.evaluation.result import EXACT, SCORES
-from swarmenv.evaluation.scopes import ROWS
+from swarmenv.evaluation.generic import EPISODES
+from swarmenv.evaluation.result import EXACT, KNOWS_ALL, SCORES
+from swarmenv.evaluation.run import evaluate_all
 from swarmenv.outputs import check_output, write_csv
+from swarmenv.policies.protocol import VIEW_OPTIONS
 from swarmenv.policies.scripted import listed_names
 
 _LABELS = ("env_id", "role", "policy", "opponent", "method")
@@ -47,13 +51,13 @@ def evaluate(
         str | None,
         typer.Option(help="defender or attacker. Default: defender with --policy, otherwise both."),
     ] = None,
-    episodes: Annotated[int, typer.Option(help="Scenarios for each policy.")] = 4096,
+    episodes: Annotated[
+        int | None, typer.Option(help="Scenarios. Default: 4096, or fewer where each must be searched.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="The first scenario's seed.")] = 0,
     solved: Annotated[
         int | None,
-        typer.Option(
-            help="Games of many rounds: the first scenarios that get a worst case. Default: a quick few."
-        ),
+        typer.Option(help="The first scenarios that get a worst case. Default: a quick few."),
     ] = None,
     search: Annotated[
         bool, typer.Option(help="Markov: bound the other scenarios' worst case by best-response search.")
@@ -69,56 +73,42 @@ def evaluate(
     ] = None,
 ) -> None:
     """Score policies: mean value with a 95% interval, worst case, exploitability, survival. Runs under torchrun too."""
-    roles = [role] if role else ["defender"] if policy or opponent != "uniform" else ["defender", "attacker"]
-    jobs = list(
-        _jobs([check_env_id(name) for name in envs or list(ENV_IDS)[:2]], roles, policy, opponent, options)
-    )
+    sides = [role] if role or policy else ["defender"] if opponent != "uniform" else ["defender", "attacker"]
+    ids = [check_env_id(name) for name in envs or list(ENV_IDS)[:2]]
+    jobs = {name: _entrants(name, sides, policy, opponent, options) for name in ids}
     if csv_file is not None:
         check_output(csv_file, "csv", [explain])
     if explain is not None:
         check_output(explain, picture_format(explain))
-        if len(jobs) != 1:
+        if sum(map(len, jobs.values())) != 1:
             raise ValueError("--explain draws one policy in one game: give one ID and one --policy")
 
-    tables: dict[tuple[str, str], list[Evaluation]] = {}
-    with stream.distributed(device) as device, progress_bar() as bar, ROWS.kept():
+    with stream.distributed(device) as device, progress_bar() as bar:
         rank, ranks = stream.world()
-        task = bar.add_task("evaluating", total=len(jobs) * episodes / ranks, visible=rank == 0)
-        run: dict[str, Any] = {
-            "episodes": episodes,
-            "seed": seed,
-            "device": device,
-            "solved": solved,
-            "memory": memory,
-        }
-        for env_id, side, name in jobs:
-            result = evaluation.evaluate(
-                env_id,
-                name,
-                opponent,
-                role=side,
-                search=search,
-                per_scenario=csv_file is not None,
-                progress=lambda rows: bar.advance(task, rows),
-                **run,
-                **options,
-            )
-            tables.setdefault((env_id, side), []).append(result)
-        found = None if explain is None else evaluation.explain(env_id, name, role=side, **run, **options)
+        task = bar.add_task("evaluating", total=len(jobs) * (episodes or EPISODES) / ranks, visible=rank == 0)
+        run: dict[str, Any] = {"seed": seed, "device": device, "solved": solved, "memory": memory, **options}
+        scoring = {
+            "search": search,
+            "per_scenario": csv_file is not None,
+            "progress": partial(bar.advance, task),
+        } | run
+        results = [x for name in jobs for x in evaluate_all(name, jobs[name], opponent, episodes, **scoring)]
+        name, side = jobs[ids[0]][0]
+        found = explain and evaluation.explain(ids[0], name, role=side, episodes=episodes or EPISODES, **run)
     if rank > 0:
         return
-    results = [result for table in tables.values() for result in table]
     if as_json:
         more = {} if found is None else {"explanation": found.to_dict()}
         print_json([replace(result, scenarios=None).to_dict() | more for result in results])
     else:
-        for table in tables.values():
-            _print(table)
+        for _, table in groupby(results, lambda result: (result.env_id, result.role)):
+            _print(list(table))
         if found is not None:
             print_table(*found.grid())
     if csv_file is not None:
         scores = [name for name in SCORES if any(name in (result.scenarios or {}) for result in results)]
-        write_csv(csv_file, [*_LABELS, "seed", *scores], _lines(results))
+        settings = [name for result in results for name in result.options]
+        write_csv(csv_file, [*dict.fromkeys([*_LABELS, "seed", *scores, *settings])], _lines(results))
     if found is not None:
         found.plot(explain)
 
@@ -127,19 +117,20 @@ def _lines(results: list[Evaluation]) -> Iterator[dict[str, Any]]:
     for result in results:
         labels, arrays = {name: getattr(result, name) for name in _LABELS}, result.scenarios or {}
         for cells in zip(*(x.tolist() for x in arrays.values()), strict=True):
-            yield labels | dict(zip(arrays, cells, strict=True))
+            yield result.options | labels | dict(zip(arrays, cells, strict=True))
 
 
-def _jobs(
-    envs: list[str], roles: list[str], names: list[str] | None, opponent: str, options: dict[str, Any]
-) -> Iterator[tuple[str, str, str]]:
-    for env_id in envs:
-        for role in roles:
-            needed = policies.needed_options(
-                options, {policies.other_role(role): policies.load(opponent, env_id, options)}
-            )
-            game = open_game(env_id, **needed)
-            yield from ((env_id, role, name) for name in names or listed_names(game, role, options))
+def _entrants(
+    env_id: str, roles: Sequence[str | None], names: list[str] | None, opponent: str, options: dict[str, Any]
+) -> list[tuple[str, str | None]]:
+    if names:
+        return [(name, roles[0]) for name in names]
+    found: list[tuple[str, str | None]] = []
+    for role in filter(None, roles):
+        rival = {policies.other_role(role): policies.load(opponent, env_id, options)}
+        game = open_game(env_id, **policies.needed_options(options, rival))
+        found += [(name, role) for name in listed_names(game, role, options)]
+    return found
 
 
 def _print(results: list[Evaluation]) -> None:
@@ -151,7 +142,7 @@ def _print(results: list[Evaluation]) -> None:
         "value": [_mean(r.value) for r in results],
         "95% interval": [r.value.ends() for r in results],
         f"worst case{bounded}": [_mean(r.security) for r in results],
-        "exploitability": [_mean(r.exploitability) for r in results],
+        "exploitability": [_mean(r.exploitability, "≥ " * (r.method != EXACT)) for r in results],
         "at most": [_mean(None if r.method == EXACT else r.exploitability_bound) for r in results],
         "survival": [f"{r.survival.mean:.1%}" if r.survival else "-" for r in results],
         **{key: [f"{r.final_state[key]:.3f}" if r.final_state else "-" for r in results] for key in "GME"},
@@ -160,11 +151,21 @@ def _print(results: list[Evaluation]) -> None:
     notes = [
         "* sees the payoff matrix." * any(r.sees_matrix for r in results),
         *dict.fromkeys(map(_basis, results)),
+        "≥ is at least: a better response may exist."
+        * any(r.exploitability is not None and r.method != EXACT for r in results),
+        KNOWS_ALL * any(r.security is not None for r in results),
+        *(f"{r.policy}: {difference}." for r in results if (difference := _difference(r, first))),
         *(f"{r.policy}: {r.note}." for r in results if r.note),
         "G, M, E: final data, model and entropy; --json has all 11." * ("G" in columns),
     ]
     title = f"{first.env_id}, {first.role} against {first.opponent}, {first.episodes:,} scenarios"
     print_table(title, list(columns), zip(*columns.values(), strict=True), " ".join(filter(None, notes)))
+
+
+def _difference(result: Evaluation, first: Evaluation) -> str:
+    """How a row's game or sample differs from that of the table's first."""
+    ours, theirs = ({**one.options, "episodes": one.episodes} for one in (result, first))
+    return ", ".join(f"{k}={x}" for k, x in ours.items() if k not in VIEW_OPTIONS and x != theirs[k])
 
 
 def _basis(result: Evaluation) -> str:
@@ -179,5 +180,5 @@ def _basis(result: Evaluation) -> str:
     return f"Worst case and exploitability: {few}"
 
 
-def _mean(estimate: Estimate | None) -> str:
-    return "-" if estimate is None else f"{estimate.mean:z.4f}"
+def _mean(estimate: Estimate | None, sign: str = "") -> str:
+    return "-" if estimate is None else f"{sign}{estimate.mean:z.4f}"

@@ -9,15 +9,16 @@ import numpy as np
 from gymnasium import spaces
 
 from swarmenv import hashing, pickles, solvers
-from swarmenv.arrays import Array, cast, namespace, pick
+from swarmenv.arrays import Array, cast, namespace
 from swarmenv.backends.base import Backend
-from swarmenv.core import checking, play, premises, stored
+from swarmenv.core import checking, play, stored
 from swarmenv.core.options import MAX_CYCLES, Options
 from swarmenv.core.play import Chance
 from swarmenv.core.seeds import pack_all
 from swarmenv.games import payoff_view, raster
 from swarmenv.lazy import lazy
 from swarmenv.sketch.probes import PRIOR_SIDE, PRIOR_SLOTS
+from swarmenv.solvers.engine import Engine
 from swarmenv.variants import Variant
 
 Observation: TypeAlias = np.ndarray | dict[str, np.ndarray]
@@ -28,6 +29,8 @@ FLAT_MODES = ("state", "payoffs")
 """The observation modes that hold no image."""
 HOOKS = ("action_mask", "terminated", "deal", "roll")
 """The methods that a game may add."""
+RULES = ("step", "value", *HOOKS)
+"""The methods that decide what a policy earns."""
 
 
 class Preset(NamedTuple):
@@ -78,7 +81,9 @@ class Game(ABC):
     derived: ClassVar[tuple[str, ...]] = ()
     """The fields that `restored` works out, if a snapshot has None for them."""
     unseen: ClassVar[tuple[str, ...]] = ()
-    """The fields that the exact scores take no observation to depend on."""
+    """Fields that neither `step` nor `observe` reads, so that exact scores may merge states. This is checked."""
+    averaged: ClassVar[bool] = False
+    """Whether `value` is a weighted mean. `solve` then gives the mean over the rounds that are left."""
     move_pairs: ClassVar[tuple[str, ...]] = ()
     """The fields (B, 2) that hold a move of each side."""
     usual_range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
@@ -165,26 +170,40 @@ class Game(ABC):
     def matrix(self, state: State, rounds: int = 1) -> Array:
         """The defender's payoff (B, R, C) for each pair of moves, with `rounds` left to play.
 
-        By default it is this round's reward, found by playing each pair.
+        By default it is this round's expected reward, found by playing each pair.
         """
+        if self.hooks & {"action_mask", "roll"}:
+            return self.engine.rewards(state)
         xp, zero = namespace(state.key), 0 * state.key[:, 0]
         rows, columns = (range(len(self.moves[role])) for role in ("defender", "attacker"))
-        return xp.stack(
-            [xp.stack([self.step(state, zero + r, zero + c)[1] for c in columns], -1) for r in rows], -2
-        )
+        paid = [xp.stack([self.step(state, zero + r, zero + c)[1] for c in columns], -1) for r in rows]
+        return self.backend.floats(xp.stack(paid, -2))
 
     def value(self, state: State, rewards: Array) -> Array:
-        """What the defender's rewards (B, rounds) from these starting states are worth (B,). By default, their sum."""
+        """What the defender's rewards (B, rounds) from these starting states are worth (B,). By default, their sum.
+
+        Exact scores need a weighted sum. The weights may depend on the starting state and on the round.
+        """
         return rewards.sum(-1)
 
-    def model(self, state: State, defender: Array, attacker: Array) -> tuple[State | None, Array]:
-        """The next state, if it matters, and the reward (B,) that `solve` and the exact scores assume of a step."""
-        return None, pick(pick(self.matrix(state), defender), attacker)
+    def inherits(self, *methods: str) -> bool:
+        """Whether these methods are still this package's own, and no subclass or mixin has replaced them."""
+        return all(pickles.is_ours(getattr(type(self), name)) for name in methods)
+
+    @property
+    def has_solver(self) -> bool:
+        """Whether a built-in's faster solver holds for this class. Any other game is unrolled from its rules."""
+        return False
 
     @lazy
-    def departure(self) -> str | None:
-        """How a subclass's play differs from its `model`, if it does. It is then not solved, nor scored exactly."""
-        return premises.departure(self)
+    def engine(self) -> Engine:
+        """It solves the game from its `step`, `value` and hooks."""
+        return Engine(self)
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why the game cannot be solved, and what to do about it. Finding out unrolls one scenario."""
+        return None if self.has_solver or self.engine.sample() else self.engine.obstacle
 
     def positions(self, state: State) -> tuple[Array, Array, Array]:
         """Where the defenders (B, n_d, 2), the attackers (B, n_a, 2) and the asset (B, 2) stand."""
@@ -228,16 +247,17 @@ class Game(ABC):
         """The payoffs of a finite choice of actions, if the defender's own are continuous."""
         return None
 
+    def payoffs(self, state: State, rounds: int = 1) -> Array:
+        """`matrix`, or what a subclass's own `step` pays where it has kept its parent's `matrix`."""
+        return self.matrix(state, rounds)
+
+    def stage_games(self, state: State, rounds: int = 1) -> Array:
+        """This round's games (B, R, C) with `rounds` left: its reward plus the minimax value of the rest."""
+        return self.engine.stage_games(state, rounds)
+
     def solve(self, state: State, rounds: int = 1) -> solvers.Solution:
         """This round's equilibrium, with `rounds` left to play, and the value of the rest of the game."""
-        if rounds > 1:
-            raise RuntimeError(
-                f"{self.options.env_id} is solved only in its last round; define `solve` for more"
-            )
-        offered = self.offered(state)
-        return solvers.exact(
-            self.matrix(state, rounds) if offered is None else offered, fused=self.backend.fused
-        )
+        return solvers.exact(self.stage_games(state, rounds), fused=self.backend.fused)
 
     def rescheduled(self, state: State, rounds: int) -> State:
         """The same games in episodes of another length, for a game whose state depends on that."""

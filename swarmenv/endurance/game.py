@@ -230,12 +230,9 @@ class EnduranceGame(Game):
         )
         return state._replace(round=following, stocks=stocks, stance=stance), reward, {}
 
-    def model(self, state: EnduranceState, defender: Array, attacker: Array) -> tuple[EnduranceState, Array]:
-        following = EnduranceGame.step(self, state, defender, attacker)[0]
-        played = columns(following.stance)
-        return following, EnduranceGame.stake(self, state) * pick(
-            pick(self.rewards(state), played[0]), played[1]
-        )
+    @property
+    def has_solver(self) -> bool:
+        return type(self) is EnduranceGame
 
     def stake(self, state: EnduranceState) -> Array:
         """What this round is worth (B,)."""
@@ -310,8 +307,14 @@ class EnduranceGame(Game):
                 )
         return games / self.total_stake(state)[:, None, None]
 
+    def stage_games(self, state: EnduranceState, rounds: int = 1) -> Array:
+        if self.has_solver:
+            return self.stage(state, rounds=rounds)
+        return super().stage_games(state, rounds) * (state.round < state.rounds)[:, None, None]
+
     def solve(self, state: EnduranceState, rounds: int = 1) -> solvers.Solution:
-        return self.settled(state, self.stage(state, rounds=rounds))
+        games = self.stage_games(state, rounds)
+        return self.settled(state, games) if self.has_solver else solvers.exact(games)
 
     def settled(self, state: EnduranceState, games: Array) -> solvers.Solution:
         """The equilibrium of stage games, with no weight on a full effort that a side cannot make."""
@@ -343,21 +346,15 @@ class EnduranceGame(Game):
         return self.backend.joined([payoff_view.GAIN * self.rewards(state), *horizon])
 
     def image(self, state: EnduranceState) -> Array:
-        return self._with_panel(self.backdrop(state), state)
+        return self.with_panel(self.backdrop(state), state)
 
     def backdrop(self, state: EnduranceState) -> Array:
         """The image without its panel, which lasts for the episode. It is shared: do not change it."""
         scenario: Any = state  # The two games' states name their scenario alike.
         return self._backdrop.get(state[1:6], lambda: self.formation.matchups(scenario))
 
-    def observe_among(self, scenarios: EnduranceState, rows: Array, state: EnduranceState) -> Array:
-        """`observe(state)`, where row b is a state of the scenario `rows[b]`. Each scenario is drawn only once."""
-        if self.flat or type(self).image is not EnduranceGame.image or type(self).observe is not Game.observe:
-            return self.observe(state)
-        image = self._with_panel(self.backdrop(scenarios)[rows], state)
-        return {"raster": image, "state": self.vector(state)} if self.options.obs_mode == "both" else image
-
-    def _with_panel(self, image: Array, state: EnduranceState) -> Array:
+    def with_panel(self, image: Array, state: EnduranceState) -> Array:
+        """A `backdrop` with the channel that shows the stakes and the stocks."""
         levels = self.kernels.levels(*self._progress(state), len(self._layout))
         return self.backend.with_channel(image, levels, self._layout)
 

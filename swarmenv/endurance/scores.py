@@ -1,136 +1,165 @@
-"""Endurance's scores. They are exact: each policy is asked once at every state that can be reached."""
+"""Endurance's scores. The game itself has its layers built directly, and a subclass has its own rules unrolled."""
 
-from operator import itemgetter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from swarmenv import solvers
 from swarmenv.arrays import Array, arange, namespace, to_numpy
-from swarmenv.core.game import map_state
 from swarmenv.core.options import AGENTS
-from swarmenv.endurance.game import EnduranceGame, EnduranceState
-from swarmenv.evaluation.generic import SOLVED, Scorer
-from swarmenv.evaluation.graph import Among, Graph, Table, wide
+from swarmenv.endurance import solving
+from swarmenv.endurance.game import EnduranceGame
+from swarmenv.evaluation import generic
+from swarmenv.evaluation.generic import EPISODES, SOLVED, Size
+from swarmenv.evaluation.graph import Graph, SharedMatrixTurn, wide
 from swarmenv.evaluation.plans import steady
-from swarmenv.evaluation.result import EXACT
+from swarmenv.evaluation.response import responds
 from swarmenv.evaluation.sizes import Sample, Scoring
-from swarmenv.evaluation.trial import Trial
+from swarmenv.evaluation.trial import Scenarios, Trial
+from swarmenv.games import endurance
 from swarmenv.lazy import lazy
 from swarmenv.policies import Player, Turn
+from swarmenv.solvers.engine import rows_of
+from swarmenv.solvers.induction import Layer, Table
 
 _RARE = 1e-9
 """An effort that is less likely than this says nothing of the formations that go with it."""
 
 
-class _Among(Among[EnduranceGame]):
+class StockTurn(SharedMatrixTurn[EnduranceGame]):
+    """Each scenario's field is drawn once, and its values are found once."""
+
     def observation(self, view: Any) -> Any:
-        return view.observe_among(self.start.state, self.rows, self.state)
+        if view.flat:
+            return view.observe(self.state)
+        image = view.with_panel(view.backdrop(self.graph.start.state)[self.root], self.state)
+        return (
+            {"raster": image, "state": view.vector(self.state)} if view.options.obs_mode == "both" else image
+        )
 
     @lazy
     def solution(self) -> solvers.Solution:
-        game = self.game
-        layers = game.values(self.start.state, int(self.start.rounds_left[0]))
-        following = layers[int(self.rounds_left[0]) - 1]
-        return game.settled(self.state, game.stage(self.state, following[self.rows]))
+        game, later = self.game, self.graph.returns[int(self.rounds_left[0]) - 1]
+        return game.settled(self.state, game.stage(self.state, later[self.root]))
 
 
 class StockGraph(Graph[EnduranceGame]):
-    """A place is the number of full efforts that each side has made since the start."""
+    """A node is a scenario and the full efforts that each side has made.
+
+    The nodes are in the order in which they come within reach, so each layer is the beginning of the next.
+    """
 
     def __init__(self, start: Turn[EnduranceGame], rows: int) -> None:
         super().__init__(start, rows)
-        game, state, rounds = start.game, start.state, self.rounds
-        self.reward, self._unit = wide(game.rewards(state)), wide(game.total_stake(state))[:, None]
-        self.scale = wide(game.upcoming(state)[:, :rounds]) / self._unit
+        game, state, integers = start.game, start.state, start.game.backend.integers
         stocks = to_numpy(state.stocks)
-        most = stocks.max(0).clip(0, rounds - 1)
-        used = np.indices(most + 1).reshape(2, -1).T
-        self._used = used = used[used.max(-1).argsort(kind="stable")]
-        number = np.zeros(most + 1, np.int64)
-        number[*used.T] = np.arange(len(used))
-        after = (used.T[:, None] + np.arange(2)[:, None]).clip(0, most[:, None, None])
-        self.child = number[after[0][:, None], after[1]]
-        self.sizes = [int((used.max(-1) <= t).sum()) for t in range(rounds)]
-        self.earliest = np.where((used <= stocks[:, None]).all(-1), used.max(-1), rounds)
-        self._left = (state.stocks[:, None] - game.backend.integers(used)).clip(0)
-        self.spent = self._left[..., 0] == 0, self._left[..., 1] == 0
+        grid = np.indices((len(stocks), *stocks.max(0).clip(0, self.rounds - 1) + 1)).reshape(3, -1)
+        grid = grid[:, (grid[1:] <= stocks[grid[0]].T).all(0)]
+        grid = grid[:, grid[1:].max(0).argsort(kind="stable")]
+        root, used, left = grid[0], grid[1:], stocks[grid[0]].T - grid[1:]
+        number = np.zeros(grid.max(1) + 2, np.int64)
+        number[*grid] = np.arange(len(root))
+        after = used[:, None] + np.arange(2)[:, None] * (left > 0)[:, None]
+        child = integers(number[root, after[0][:, None], after[1]])
+        # A node's rewards are one of four arrangements, by who has any stock.
+        rewards, some = wide(game.rewards(state)), arange(2, state.key)[None]
+        arranged = solving.stage(rewards, 0.0 * rewards[:, :1, :1], some, some).reshape(
+            -1, *rewards.shape[1:]
+        )
+        kind = integers(4 * root + 2 * (left[0] > 0) + (left[1] > 0))
+        reward = wide(namespace(arranged).moveaxis(arranged[kind], 0, -1))
+        self._root, self._left, self._unit = integers(root), integers(left.T), wide(game.total_stake(state))
+        weights = wide((game.upcoming(state) / self._unit[:, None]).T)
+        sizes = used.max(0).searchsorted(np.arange(self.rounds), "right").tolist()
+        self.layers = [
+            Layer(root[:n], reward[..., :n], weights[t][self._root[:n]], child[..., :n])
+            for t, n in enumerate(sizes)
+        ]
 
-    def states(self, rows: Array, places: np.ndarray) -> EnduranceState:
-        state: EnduranceState = map_state(itemgetter(rows), self.start.state)
-        return state._replace(stocks=state.stocks - self.game.backend.integers(self._used[places]))
+    @lazy
+    def returns(self) -> list[Array]:
+        """The game's `values`, by the rounds left."""
+        return self.game.values(self.start.state, self.rounds)
 
-    def turn(self, state: EnduranceState, rows: Array, t: int) -> Turn:
-        now = state._replace(round=state.round + t)
-        return _Among(self.game, now, *self.clock(len(rows), t), self.start, rows)
+    @lazy
+    def _states(self) -> Any:
+        return rows_of(self.start.state, self._root)._replace(stocks=self._left)
 
-    def optimum(self, t: int) -> Array:
-        values = self.game.values(self.start.state, self.rounds)[self.rounds - t]
-        left = self._left[:, : self.sizes[t]].clip(0, values.shape[-1] - 1)
-        return wide(values[arange(self.count, left)[:, None], left[..., 0], left[..., 1]]) / self._unit
+    def turn(self, t: int, part: slice) -> Turn[EnduranceGame]:
+        part = slice(*part.indices(len(self.layers[t].root)))
+        state = rows_of(self._states, part) if t else rows_of(self.start.state, part)
+        state = state._replace(round=state.round + t)
+        return StockTurn(self.game, state, *self.clock(t, len(state.key)), self, t, part)
+
+    def values(self, t: int) -> Array:
+        values, count = self.returns[self.rounds - t], len(self.layers[t].root)
+        root, left = self._root[:count], self._left[:count].clip(0, values.shape[-1] - 1)
+        return values[root, left[:, 0], left[:, 1]] / self._unit[root]
 
 
-class EnduranceScorer(Scorer[EnduranceGame]):
+class Scorer(generic.Scorer[EnduranceGame]):
     """The first scenarios get every score. The others add their value, from sampled moves."""
 
-    def solvable(self, game: EnduranceGame) -> bool:
-        return not game.departure
+    @property
+    def size(self) -> Size | None:
+        if not self.game.has_solver:
+            return super().size
+        stocks, pairs = self.rounds // 2 + 1, self.game.payoff_size
+        nodes = sum(min(t + 1, stocks) ** 2 for t in range(self.rounds))
+        return Size(nodes, 16 * nodes + stocks**2 * (8 * pairs + 4 * self.game.sizes[0]))
 
-    def graph(self, start: Turn[EnduranceGame], rows: int) -> Graph:
-        return StockGraph(start, rows)
+    @property
+    def affordable(self) -> int:
+        return SOLVED if self.game.has_solver else min(super().affordable, SOLVED)
 
-    def places(self, game: EnduranceGame) -> int:
-        rounds = game.options.max_cycles
-        return sum((min(t, rounds // 2) + 1) ** 2 for t in range(rounds))
+    def graph(self, start: Turn[EnduranceGame], rows: int, seeds: range | None = None) -> Graph:
+        return StockGraph(start, rows) if self.game.has_solver else super().graph(start, rows, seeds)
 
     def round_payoffs(self, turn: Turn[EnduranceGame]) -> Array | None:
-        if turn.game.departure:
-            return None
-        return turn.game.stage(turn.state, 0.0 * turn.state.payoffs[:, :1, :1])
-
-    def seated(self, trial: Trial[EnduranceGame]) -> Trial[EnduranceGame]:
-        # Two best responses to each other are an equilibrium.
-        if self.solvable(trial.game) and all(player.responds for player in trial.players.values()):
-            return trial._replace(players={role: Player("minimax", role, trial.game) for role in AGENTS})
-        return super().seated(trial)
-
-    def first(self, trial: Trial[EnduranceGame], method: str | None) -> range:
-        return trial.first(SOLVED)[: None if method else 0]
-
-    def inducts_all(self, trial: Trial[EnduranceGame]) -> bool:
-        """A response is found by the induction, so nothing can be sampled without it."""
-        return any(hasattr(one.seat, "table") for side in trial.players.values() for _, one in side.members)
-
-    def losses(self, trial: Trial[EnduranceGame], seeds: range) -> dict[str, Array] | None:
-        role, player = trial.role, trial.players[trial.role]
-        if not steady(player, trial.game.options.max_cycles):
-            return None
-        graph = self.graph(trial.start(seeds), trial.rows_at_once())
-        members, best = self.tables(graph, [player])[0], graph.table(Player("minimax", role, trial.game))
-        value = trial.sign * graph.optimum(0)[:, 0]
-        lent = {
-            "with_efforts": [(weight, _spliced(best, table)) for weight, table in members],
-            "with_formations": [(weight, _spliced(table, best)) for weight, table in members],
-        }
-        found = {
-            name: (value - self.worst(graph, role, x, floor=False)[0]).clip(0) for name, x in lent.items()
-        }
-        return found | (
-            {"by_round": self.by_round(graph, role, members)} if self.method(trial) == EXACT else {}
+        return (
+            self.game.stage(turn.state, 0.0 * turn.state.payoffs[:, :1, :1]) if self.game.has_solver else None
         )
+
+    def episodes(self, players: Sequence[Player]) -> int:
+        return EPISODES if self.game.has_solver else super().episodes(players)
+
+    def valued(self, trial: Trial) -> int:
+        responses = any(responds(one) for side in trial.players.values() for _, one in side.members)
+        return len(trial.seeds if responses else self.solved(trial))
+
+    def losses(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
+        found, role = super().losses(trial, chunk), trial.role
+        if not steady(trial.player, self.rounds) or self.game.masked(role):
+            return found
+        graph, side = chunk.graph, AGENTS.index(role)
+        stocks = [graph.turn(t, slice(None)).state.stocks[:, side] for t in range(len(graph.layers))]
+
+        def made(table: Table) -> Table:
+            """A full effort without stock counts as a low one, unless the rules are a subclass's."""
+            pairs = zip(table, stocks, strict=True) if self.game.inherits("step") else ()
+            return [
+                endurance.folded(x.T, to_numpy(n) if namespace(x) is np else n).T for x, n in pairs
+            ] or table
+
+        best = made(graph.table(Player("minimax", role, self.game)))
+        for name, order in (("with_efforts", 1), ("with_formations", -1)):
+            lent = [
+                (weight, _spliced(*(best, made(x))[::order])) for weight, x in graph.members(trial.player)
+            ]
+            value, security, _ = self.tabled_worst_case(graph, role, lent)
+            found[name] = (value - security).clip(0)
+        return found
 
 
 def _spliced(efforts: Table, formations: Table) -> Table:
     """The efforts of one policy, with the formations that another takes at each effort, or else at any."""
     found = []
     for first, second in zip(efforts, formations, strict=True):
-        shares, shapes = (x.reshape(len(x), 2, -1, x.shape[-1]) for x in (first, second))
-        shapes = namespace(shapes).where(shapes.sum(2)[:, :, None] > _RARE, shapes, shapes.sum(1)[:, None])
-        spliced = shapes * (shares.sum(2) / shapes.sum(2).clip(_RARE))[:, :, None]
-        found.append(spliced.reshape(first.shape))
+        shares, shapes = (x.reshape(2, -1, x.shape[-1]) for x in (first, second))
+        shapes = namespace(shapes).where(shapes.sum(1)[:, None] > _RARE, shapes, shapes.sum(0))
+        found.append((shapes * (shares.sum(1) / shapes.sum(1).clip(_RARE))[:, None]).reshape(first.shape))
     return found
 
 
-SCORER = EnduranceScorer()
 SCORING = Scoring(Sample(32), Sample(200), sketches=("default", "uavswarm"))
-score, induct = SCORER.score, SCORER.induct

@@ -50,7 +50,9 @@ def fieldless(turn: Turn[EnduranceGame], role: str) -> Array:
 def best_reply(turn: Turn[EnduranceGame], role: str, other: Array | None = None) -> Array:
     """The best move against the other's strategy or, if that is unknown, its last move, with minimax play after."""
     game = turn.game
-    stage = game.stage(turn.state, rounds=int(turn.rounds_left.max()))
+    stage = (
+        game.stage(turn.state, rounds=int(turn.rounds_left.max())) if game.has_solver else turn.stage_games
+    )
     if other is None:
         theirs = 1 - AGENTS.index(role)
         other = one_hot(turn.state.stance[:, theirs], stage.shape[1 + theirs], stage)

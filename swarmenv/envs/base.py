@@ -128,8 +128,6 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
 
     def solve(self) -> "solvers.Solution[ArrayT, NumberT]":
         """This round's equilibrium in the whole game; `value` is that of the rest of the game, from here."""
-        if self.game.departure:
-            raise RuntimeError(f"{self.options.env_id} cannot be solved: {self.game.departure}")
         return solvers.Solution(*map(self._export, self.turn().solution))
 
     def action_masks(self) -> Any:

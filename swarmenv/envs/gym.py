@@ -96,7 +96,9 @@ class GymEnv(SingleEnv, FixedRole, PlainSpec, gymnasium.Env):
         reply = self.opponent.move(self.turn())
         if self.game.hooks:  # A subclass of `Player` moves in its own way.
             legal(self.game, self._state, self.opponent.role, reply)
-        reward, info = self._play(*((own, reply) if role == "defender" else (reply, own)))
+        moves = (own, reply) if role == "defender" else (reply, own)
+        reward, info = self._play(*moves)
+        self.opponent.saw(*moves)
         self._with_masks({role: info})
         return self._observe(), reward if role == "defender" else -reward, self._over, False, info
 

@@ -1,25 +1,21 @@
 """Every defender of a list against every attacker of another."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 import numpy as np
 
 from swarmenv import policies, solvers
-from swarmenv.arrays import Array, to_numpy
 from swarmenv.backends import Device
-from swarmenv.batch import open_game
 from swarmenv.core.options import AGENTS, EnvOptions
-from swarmenv.evaluation import premise, run
 from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
-from swarmenv.evaluation.generic import SOLVED, Scorer
-from swarmenv.evaluation.plans import steady
-from swarmenv.evaluation.response import scorer_of
-from swarmenv.evaluation.result import interval, plain
-from swarmenv.evaluation.trial import Trial
-from swarmenv.policies import Mixture, Player, PolicySource
+from swarmenv.evaluation.generic import SOLVED
+from swarmenv.evaluation.result import Estimate, described, plain
+from swarmenv.evaluation.run import Entrant, open_scorer, seed_range
+from swarmenv.evaluation.trial import Runner, Task, Trial
+from swarmenv.policies import PolicySource
 from swarmenv.policies.player import name_of
 
 if TYPE_CHECKING:
@@ -51,6 +47,9 @@ class Crossplay(Shown):
     seed: int
     variant: str | None
     """The variant's digest."""
+    game: str
+    options: dict[str, Any]
+    """The game's class and options, as in `Evaluation`."""
 
     def solve(self) -> solvers.Solution:
         """The equilibrium of the game in which each side picks one of its policies before it sees the scenario.
@@ -125,14 +124,16 @@ def crossplay(
 ) -> Crossplay:
     """The value of each defender against each attacker, on the same scenarios.
 
-    In the formation game and Endurance each policy is asked once at each state, however many it meets, and the values
-    are exact. In the Markov game, and for a policy with memory, each pair plays each scenario.
+    Each policy is asked once at each state, however many it meets, and the values are exact. In a game with too many
+    states for that, and for a policy with memory, each pair plays each scenario. A policy's `env_options` choose its
+    view, and never change the game.
 
     Args:
         env_id: such as "Endurance-v0".
         defenders: R policies, or a dict of them by name.
         attackers: C policies, or a dict of them by name.
-        episodes: the number of scenarios. By default 4,096, or 256 where many rounds are scored exactly.
+        episodes: the number of scenarios. By default 4,096, or 256 where many rounds are scored exactly, and
+            fewer where a best response must search each one.
         seed: the first seed.
         device: "cpu", "cuda", "mps" or "auto".
         chunk: the scenarios worked on at once.
@@ -146,55 +147,41 @@ def crossplay(
         ((2, 3), [0.0, 1.0])
     """
     named = {role: _named(given, role) for role, given in zip(AGENTS, (defenders, attackers), strict=True)}
-    loaded = {role: [policies.load(one, env_id, options) for _, one in named[role]] for role in AGENTS}
-    wanted: dict[str, Any] = Mixture(loaded["attacker"]).env_options | Mixture(loaded["defender"]).env_options
-    wanted.update(options)
-    game = open_game(env_id, device, **wanted)
-    scorer, sides = scorer_of(game), [[run.seat(one, role, game) for one in loaded[role]] for role in AGENTS]
+    sides = [
+        [Entrant(x, policies.load(x, env_id, options), role, {}) for _, x in named[role]] for role in AGENTS
+    ]
+    wanted: dict[str, Any] = dict(options)
+    for one in sides[0]:  # A defender may need continuous actions, which all others must then take too.
+        wanted = policies.needed_options(wanted, {"defender": one.policy})
+    scorer = open_scorer(env_id, device, memory, seed, wanted)
+    rows, columns = ([one.seated(scorer) for one in side] for side in sides)
     if episodes is None:
-        episodes = SOLVED if scorer.has_graph(game) and game.options.max_cycles > 1 else run.EPISODES
-    everyone = [*sides[0], *sides[1]]
-    seeds = run.seed_range(episodes, seed)
-    whole = Trial(
-        game,
-        dict(zip(map(str, range(len(everyone))), everyone, strict=True)),
-        "defender",
-        seeds,
-        None,
-        False,
-        chunk,
-        progress,
-        run.room(game, memory),
-    )
+        episodes = scorer.episodes(rows + columns)
+        episodes = SOLVED if scorer.rounds > 1 and scorer.size and scorer.affordable >= SOLVED else episodes
+    seeds, exact = seed_range(episodes, seed), {}
 
-    def compute(first_time: bool) -> tuple[Any, np.ndarray]:
-        trial = whole if first_time else whole._replace(progress=None)
-        pairs = [
-            scorer.seated(trial._replace(players={"defender": defender, "attacker": attacker}))
-            for defender in sides[0]
-            for attacker in sides[1]
-        ]
-        exact = np.array(
-            [
-                scorer.has_graph(game)
-                and all(steady(x, game.options.max_cycles) for x in pair.players.values())
-                for pair in pairs
-            ]
+    def tasks(trial: Trial) -> list[Task]:
+        cheap = scorer.affordable >= SOLVED
+        inducted, sampled = scorer.value_tasks(
+            trial, len(seeds) if cheap else max(scorer.affordable, scorer.valued(trial))
         )
-        row_bytes = (
-            max(pair.row_bytes for pair in pairs)
-            + 24 * len(pairs)
-            + exact.any() * scorer.graph_bytes(game, everyone)
-        )
-        totals = trial.total(lambda some: _values(scorer, trial, pairs, exact, some), seeds, int(row_bytes))
-        return totals["values"], exact
+        exact[id(trial)] = not sampled.seeds
+        return [inducted, sampled]
 
-    moments, exact = premise.tested(everyone, compute)
-    shape = len(sides[0]), len(sides[1])
-    values, low, high, exact = (np.reshape(x, shape) for x in (moments.mean, *interval(moments), exact))
-    rows, columns = (tuple(name for name, _ in named[role]) for role in AGENTS)
+    pairs = [Trial({"defender": x, "attacker": y}, "defender", seeds, 0) for x in rows for y in columns]
+    found, shape = Runner(scorer, chunk, progress).run(pairs, tasks), (len(rows), len(columns))
+    values, low, high = np.transpose([Estimate.of(x.totals["value"]) for x in found]).reshape(3, *shape)
+    names = [tuple(name for name, _ in named[role]) for role in AGENTS]
     return Crossplay(
-        game.options.env_id, rows, columns, values, low, high, exact, episodes, seed, run.digest(game)
+        defenders=names[0],
+        attackers=names[1],
+        values=values,
+        low=low,
+        high=high,
+        exact=np.reshape([exact[id(x.trial)] for x in found], shape),
+        episodes=len(seeds),
+        seed=seeds.start,
+        **described(scorer.game),
     )
 
 
@@ -210,23 +197,3 @@ def _named(given: Entrants, role: str) -> list[tuple[str, PolicySource]]:
     if not found:
         raise ValueError(f"crossplay needs at least one {role}")
     return found
-
-
-def _values(
-    scorer: Scorer, trial: Trial, pairs: Sequence[Trial], exact: np.ndarray, seeds: range
-) -> dict[str, Array]:
-    """Each pair's values (B, pairs). The graph keeps each policy's table."""
-    inducted: dict[int, Array] = {}
-    play = scorer.stratified if scorer.has_graph(trial.game) else scorer.sampled
-    if exact.any():
-        graph = scorer.graph(trial.start(seeds), trial.rows_at_once())
-        seats: list[Player] = [
-            pairs[n].players[role] for n in np.flatnonzero(exact).tolist() for role in AGENTS
-        ]
-        tables = scorer.tables(graph, seats)
-        for number, defence, attack in zip(
-            np.flatnonzero(exact).tolist(), tables[::2], tables[1::2], strict=True
-        ):
-            inducted[number] = scorer.met(graph, defence, attack)
-    found = [inducted[n] if exact[n] else play(pair, seeds)["value"] for n, pair in enumerate(pairs)]
-    return {"values": np.stack([to_numpy(x) for x in found], -1)}

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,13 +11,12 @@ import numpy as np
 from swarmenv.arrays import Array, to_numpy
 from swarmenv.backends import Device
 from swarmenv.core.options import EnvOptions
-from swarmenv.evaluation import plans, premise, run
+from swarmenv.evaluation import plans, run
 from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
-from swarmenv.evaluation.generic import Scorer
-from swarmenv.evaluation.notes import ADVICE
-from swarmenv.evaluation.response import scorer_of
-from swarmenv.evaluation.result import EXACT, Estimate, estimates_grid, plain
-from swarmenv.evaluation.trial import Trial
+from swarmenv.evaluation.episodes import Episodes, copies
+from swarmenv.evaluation.generic import ADVICE, EPISODES, Scorer
+from swarmenv.evaluation.result import EXACT, KNOWS_ALL, Estimate, described, estimates_grid, plain
+from swarmenv.evaluation.trial import Runner, Scenarios, Task, Trial
 from swarmenv.policies import PolicySource
 
 if TYPE_CHECKING:
@@ -52,6 +52,10 @@ class Explanation(Shown):
     """The scenarios with the highest exploitability, from the worst down."""
     scenarios: dict[str, np.ndarray]
     """Each scenario's "seed" and "exploitability" and, where there are any, the two fields below."""
+    variant: str | None
+    game: str
+    options: dict[str, Any]
+    """The variant's digest, and the game's class and options, as in `Evaluation`."""
     with_efforts: Estimate | None = None
     """Endurance: the exploitability that remains when the equilibrium chooses the efforts."""
     with_formations: Estimate | None = None
@@ -63,7 +67,7 @@ class Explanation(Shown):
 
     def grid(self) -> Grid:
         count = len(self.scenarios["seed"])
-        found = {"exploitability": (self.exploitability, count)}
+        found = {"exploitability" + ", at least" * (self.method != EXACT): (self.exploitability, count)}
         found |= {
             label: (getattr(self, name), count) for name, label in _PARTS.items() if getattr(self, name)
         }
@@ -75,6 +79,7 @@ class Explanation(Shown):
             f"Costliest rounds, counted from 1: {', '.join(costliest)}." * (len(self.by_round) > 1),
             "The split by round is estimated from played episodes." * (self.method != EXACT),
             f"Worst scenarios, for watch --seed: {', '.join(worst)}.",
+            KNOWS_ALL,
         ]
         return estimates_grid(self._title(), "mean", found, " ".join(filter(None, caption)))
 
@@ -124,8 +129,8 @@ def explain(
     env_id: str,
     policy: PolicySource = "uniform",
     *,
-    role: str = "defender",
-    episodes: int = run.EPISODES,
+    role: str | None = None,
+    episodes: int = EPISODES,
     seed: int = 0,
     device: Device = "cpu",
     chunk: int | None = None,
@@ -154,68 +159,66 @@ def explain(
         >>> found.by_round.shape, bool(abs(found.by_round.sum() - found.exploitability.mean) < 1e-6)
         ((8,), True)
     """
-    whole = run.prepared(
-        env_id, policy, "uniform", role, episodes, seed, device, chunk, progress, solved, memory, options
-    )
-    scorer, player = scorer_of(whole.game), whole.players[role]
-    if whole.game.continuous("defender"):
+    entrant, seeds = run.Entrant.of(env_id, policy, role, options), run.seed_range(episodes, seed)
+    scorer = run.open_scorer(env_id, device, memory, seed, entrant.options)
+    if scorer.game.continuous("defender"):
         raise ValueError(
-            "a continuous screen has no exploitability to explain, since its game has no finite matrix"
+            "a continuous action has no exploitability to explain, since its game has no finite matrix"
         )
-    scorer.check_response(whole.game, player)
+    scorer.check_response(player := entrant.seated(scorer))
 
-    def compute(first_time: bool) -> tuple[str, dict[str, np.ndarray]] | None:
-        method = scorer.method(whole)
-        if not method or not (seeds := scorer.first(whole, method)):
-            return None
-        trial = whole._replace(seeds=seeds, solved=len(seeds), kept=[], progress=None)
-        scorer.score(trial)
-        host = scorer.on_host(trial)._replace(progress=progress if first_time else None)
-        size = scorer.planning_bytes(host.game, player) + (method != EXACT) * plans.WIDTH * player.row_bytes
-        host.total(
-            lambda some: _parts(scorer, host, some), seeds, size + scorer.graph_bytes(host.game, [player] * 3)
-        )
-        return method, trial.by_scenario()
+    def tasks(trial: Trial) -> list[Task]:
+        totals: list[Task] = scorer.solving_tasks(trial)
+        more = 4 * scorer.table_bytes + (scorer.method(player) != EXACT) * plans.WIDTH * player.row_bytes
+        return totals + [Task(x.seeds, partial(_parts, scorer, trial), x.row_bytes + more) for x in totals]
 
-    if (found := premise.tested([player], compute)) is None:
-        why = f"the {role} {player.fault}; {ADVICE}" if player.fault else "no scenario is solved"
-        raise ValueError(f"there is no exploitability to explain: {why}")
-    method, rows = found
+    whole = Trial({player.role: player}, player.role, seeds, run.checked_solved(solved))
+    found = Runner(scorer, chunk, progress, per_scenario=True).run([whole], tasks)[0]
+    if not (fields := scorer.fields(found)).get("method"):
+        why = f"the {player.role} {player.fault}; {ADVICE}" if player.fault else "no scenario is solved"
+        raise ValueError(f"there is no exploitability to explain: {scorer.obstacle or why}")
+    method, rows = fields["method"], {name: x[: fields["solved"]] for name, x in found.scenarios.items()}
     losses, by_round = rows["exploitability"], rows["by_round"].mean(0)
     if method != EXACT:  # The total is known better than the few episodes that split it can tell.
         by_round += (losses.mean() - by_round.sum()) / len(by_round)
     return Explanation(
-        whole.game.options.env_id,
-        role,
-        player.name,
-        method,
-        Estimate.of(losses),
-        by_round,
-        tuple(rows["seed"][(-losses).argsort(kind="stable")[:WORST]].tolist()),
-        {name: rows[name] for name in ("seed", "exploitability", *_PARTS) if name in rows},
+        role=player.role,
+        policy=player.name,
+        method=method,
+        exploitability=Estimate.of(losses),
+        by_round=by_round,
+        worst_seeds=tuple(rows["seed"][(-losses).argsort(kind="stable")[:WORST]].tolist()),
+        scenarios={name: rows[name] for name in ("seed", "exploitability", *_PARTS) if name in rows},
+        **described(scorer.game),
         **{name: Estimate.of(rows[name]) for name in _PARTS if name in rows},
     )
 
 
-def _parts(scorer: Scorer, trial: Trial, seeds: range) -> dict[str, Array]:
-    found = scorer.losses(trial, seeds) or {}
-    return found if "by_round" in found else found | {"by_round": _played(scorer, trial, seeds)}
+def _parts(scorer: Scorer, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
+    found = scorer.losses(trial, chunk)
+    return found if "by_round" in found else found | {"by_round": _played(scorer, trial, chunk)}
 
 
-def _played(scorer: Scorer, trial: Trial, seeds: range) -> np.ndarray:
+def _played(scorer: Scorer, trial: Trial, chunk: Scenarios) -> np.ndarray:
     """How far (B, T) each round lowers what has been earned plus the value of the rest, against the response."""
-    start, player, values = trial.start(seeds), trial.players[trial.role], []
-    plan, width = scorer.plan(start, player, trial.rows_at_once()), plans.WIDTH // 2
-    first = plans.copies(start, width, plans.FRESH)
-    record = plans.play(
-        first,
-        player,
-        plan.rounds,
-        plan.walk(width),
-        width,
-        seen=lambda turn: values.append(to_numpy(turn.solution.value)),
+    game, width, rests = scorer.game, plans.WIDTH // 2, []
+    plan = scorer.plan(chunk.start, trial.player, chunk.rows)
+    episodes = Episodes(copies(chunk.start, width, plans.FRESH))
+
+    def look_ahead() -> None:
+        rest = to_numpy(episodes.turn.solution.value * episodes.live)
+        if (
+            game.averaged
+        ):  # The solution's value is a mean over the rounds left, which are a share of the whole.
+            left = game.backend.floats(np.tile(np.arange(scorer.rounds) >= len(rests), (len(rest), 1)))
+            rest = rest * to_numpy(
+                game.value(episodes.start.state, left) / game.value(episodes.start.state, left**0)
+            )
+        rests.append(trial.sign * rest.reshape(-1, width).mean(-1))
+
+    record = plans.play(episodes, trial.player, plan.rounds, plan.walk(width), width, seen=look_ahead)
+    kept = [plans.earned(episodes, trial.role, record, t) for t in range(len(rests) + 1)]
+    kept = [x + rest for x, rest in zip(kept, rests, strict=False)] + kept[-1:] * (
+        1 + scorer.rounds - len(rests)
     )
-    kept = np.stack([plans.earned(first, trial.role, record, t) for t in range(plan.rounds + 1)], -1)
-    for t, value in enumerate(values):
-        kept[:, t] += trial.sign * scorer.share_left(trial.game, t) * value.reshape(-1, width).mean(-1)
-    return -np.diff(kept)
+    return -np.diff(np.stack(kept, -1))

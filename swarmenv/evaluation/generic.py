@@ -1,318 +1,372 @@
-"""The scores of any game: its value from sampled moves and, where it has a `Graph`, all the others exactly.
+"""The scores of any game: exact ones from the layers that its own rules give, and otherwise from sampled moves.
 
-A game that names no scores of its own gets these, with the graph of its matrix if it has one round. A game's own
-scores subclass `Scorer`.
+A game's part "scores" has a `Scorer`, which is this one or a subclass.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from swarmenv import policies
+import numpy as np
+
 from swarmenv.arrays import Array, like, namespace, to_numpy
 from swarmenv.batch import stream
 from swarmenv.core.game import Game, State
 from swarmenv.core.options import AGENTS
 from swarmenv.evaluation import plans
 from swarmenv.evaluation.enclosure import enclosed
-from swarmenv.evaluation.graph import Graph, MatrixGraph, Table
-from swarmenv.evaluation.graph_plans import Bayesian, Modelled, by_place
-from swarmenv.evaluation.plans import Plan, steady
-from swarmenv.evaluation.response import Against
+from swarmenv.evaluation.episodes import Episodes
+from swarmenv.evaluation.graph import Graph, Members, UnrolledGraph, key_of
+from swarmenv.evaluation.graph_plans import Bayesian, Modelled
+from swarmenv.evaluation.plans import Plan, sign_of, steady
+from swarmenv.evaluation.response import Against, responds
 from swarmenv.evaluation.result import ENCLOSED, EXACT, LOWER_BOUND
 from swarmenv.evaluation.sizes import Scoring
-from swarmenv.evaluation.trial import Scores, Trial
-from swarmenv.policies import Player, Turn
+from swarmenv.evaluation.trial import Found, Scenarios, Task, Trial, check_replay
+from swarmenv.policies import Player, Turn, baseline_names, other_role
 from swarmenv.policies.witness import RANDOM
+from swarmenv.solvers import induction
+from swarmenv.solvers.engine import on_backend
 from swarmenv.solvers.equilibrium import row_payoffs
 
 G = TypeVar("G", bound=Game)
 
-SOLVED = 256
-"""The scenarios that get a worst case by default, where each takes milliseconds."""
+EPISODES, SOLVED, FEWEST = 4096, 256, 8
+"""By default: the scenarios, those that get a worst case where each takes milliseconds, and the fewest that do."""
+ADVICE = (
+    "return the probabilities themselves, as a function of each observation alone; for a draw in each episode use "
+    "swarmenv.Mixture, and for memory set `remembers = True`"
+)
+
+_WORK = 2**29
+"""The bytes of layers that are unrolled by default, in all scenarios together."""
 _SOLVED_ROUNDS = 32
-"""A game of more rounds than this solves fewer."""
+"""A game of more rounds than this fits responses in fewer scenarios."""
 _SAMPLED_ROUND = 2048
-"""The same for a policy that must be sampled in a game of one round."""
-_COPIES = 3
-"""The arrays of a table's size that an induction holds at once."""
+"""The scenarios in which a response is fitted, in a game of one round."""
+
+
+class Size(NamedTuple):
+    """How large one scenario's graph is."""
+
+    nodes: int
+    bytes: int
+
+
+class WorstCase(NamedTuple):
+    """A side's own values in each scenario."""
+
+    value: Array
+    """The game's."""
+    security: Array
+    """The policy's, against a response that can be played."""
+    floor: Array = None
+    """No response pushes the policy below this. It is `security` itself where that is exact."""
 
 
 class Scorer(Generic[G]):
-    """How a game's policies are scored and answered. It keeps nothing."""
+    """How a game's policies are scored and answered.
 
-    def solvable(self, game: G) -> bool:
-        """Whether worst cases can be found."""
-        return game.options.max_cycles == 1 and not game.departure
+    Args:
+        game: the rules.
+        budget: the bytes for a chunk of scenarios.
+        seed: the scenario that is unrolled first, to see how large the game is.
+    """
 
-    def has_graph(self, game: G) -> bool:
-        """Whether `graph` serves."""
-        return self.solvable(game)
+    def __init__(self, game: G, budget: int = stream.MEMORY_BUDGET, seed: int = 0) -> None:
+        self.game, self.budget, self._seed, self.rounds = game, budget, seed, game.options.max_cycles
+        self._moves = max(map(len, game.moves.values()))
 
-    def graph(self, start: Turn[G], rows: int) -> Graph:
-        """All states that can follow `start`. A policy is shown at most `rows` of them at once."""
-        return MatrixGraph(start, rows)
+    # What a game with a faster way of its own overrides.
 
-    def places(self, game: G) -> int:
-        """An upper bound on a scenario's states, in all rounds together."""
-        return 1
+    @property
+    def size(self) -> Size | None:
+        """None stands for a game that has no graph."""
+        if (sample := self.game.engine.sample(self._seed)) is None:
+            return None
+        return Size(sum(len(layer.root) for layer in sample.layers), sample.bytes)
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why no worst case can be found."""
+        return None if self.size else self.game.engine.obstacle
+
+    @property
+    def affordable(self) -> int:
+        """How many scenarios get exact scores by default."""
+        return max(_WORK // self.size.bytes, FEWEST) if self.size else 0
+
+    def graph(self, start: Turn[G], rows: int, seeds: range | None = None) -> Graph:
+        """All that can follow `start` or, if those are the first states of `seeds`, any other deal."""
+        engine = self.game.engine
+        if seeds is None:
+            return UnrolledGraph(
+                start, rows, engine.unroll(start.state, *map(int, (start.round[0], start.rounds_left[0])))
+            )
+        found = engine.scenarios(seeds)
+        played = 0 * found.nodes[0].root
+        start = Turn(self.game, on_backend(self.game.backend, found.start), played, played + self.rounds)
+        return UnrolledGraph(start, rows, found)
 
     def round_payoffs(self, turn: Turn[G]) -> Array | None:
-        """What each pair of moves (B, R, C) adds to the value in this round, if that is known."""
-        return turn.matrix if self.solvable(turn.game) else None
+        """What each pair of moves (B, R, C) adds to the value in this round, if that is known at little cost."""
+        return None
 
-    def last_moves(self, state: State) -> tuple[Array, Array]:
-        """The defender's and the attacker's moves (B,) that led to states."""
-        return state.stance[:, 0], state.stance[:, 1]
+    def last_moves(self, state: State) -> tuple[Array, Array] | None:
+        """Both sides' moves (B,) that led to states, if those keep them."""
+        pairs = self.game.move_pairs
+        return tuple(getattr(state, pairs[0]).T) if pairs else None
 
-    def share_left(self, game: G, t: int) -> float:
-        """What turns the value of `game.solve` in round t into the unit of the whole game."""
-        return 1.0
+    # What is measured in which scenarios.
 
-    def arena(self, game: G) -> G:
-        """The game in which responses are planned: this one, or its like on the host."""
-        return game
-
-    def on_host(self, trial: Trial[G]) -> Trial[G]:
-        """The same trial in the `arena`."""
-        if (game := self.arena(trial.game)) is trial.game:
-            return trial
-        players = {role: Player(one.policy, role, game) for role, one in trial.players.items()}
-        for role, player in players.items():
-            player.fault = trial.players[role].fault
-            player.watched_by(trial.players[role].witness)
-        return trial._replace(game=game, players=players, budget=min(trial.budget, stream.MEMORY_BUDGET))
-
-    # Scores.
-
-    def score(self, trial: Trial[G]) -> Scores:
-        """Every scenario's value, and the first scenarios' worst case."""
-        trial = self.seated(trial)
-        if not self.has_graph(trial.game):
-            return Scores(trial.total(partial(self.sampled, trial), trial.seeds), {})
-        method = self.method(trial)
-        first = self.first(trial, method)
-        graph_bytes = self.graph_bytes(trial.game, list(trial.players.values()))
-        if not all(steady(player, trial.game.options.max_cycles) for player in trial.players.values()):
-            totals = trial.total(partial(self.stratified, trial), trial.seeds)
-            if method == LOWER_BOUND:
-                totals |= self.lower_bounds(trial, first)
-            elif method:
-                totals |= trial.total(partial(self.induct, trial), first, graph_bytes, counted=False)
-        else:
-            exact = trial.seeds if self.inducts_all(trial) else first
-            totals = trial.total(partial(self.induct, trial), first, graph_bytes)
-            valued = trial.total(partial(self.induct, trial, worst=False), exact[len(first) :], graph_bytes)
-            sampled = trial.total(partial(self.sampled, trial), trial.seeds[len(exact) :])
-            totals = stream.merge(stream.merge(totals, valued), sampled)
-        return Scores(totals, {"solved": len(first), "method": method} if first else {})
-
-    def seated(self, trial: Trial[G]) -> Trial[G]:
-        """With the true best response in the seat of `best-response`, if the other side has another policy."""
+    def seated(self, trial: Trial) -> Trial:
+        """The trial with the true best response in the seat of `best-response`. Two of those are an equilibrium."""
         players = dict(trial.players)
         for role, player in trial.players.items():
-            other = trial.players[policies.other_role(role)]
-            if player.responds and not other.responds and self.has_graph(trial.game):
-                players[role] = Player(Against(other, player.name), role, trial.game)
+            if not player.responds:
+                continue
+            other = trial.players[other_role(role)]
+            if self.obstacle or self.game.continuous("defender"):
+                check_replay(other, Scenarios(self, trial.seeds[:1], 1).start)
+            else:
+                equilibrium = "minimax" if "minimax" in baseline_names(self.game, role) else "nash"
+                players[role] = Player(equilibrium if other.responds else Against(other), role, self.game)
+                players[role].name = player.name
         return trial._replace(players=players)
 
-    def method(self, trial: Trial[G]) -> str | None:
-        """How the scored policy's worst case is found, if it can be."""
-        player, rounds = trial.players[trial.role], trial.game.options.max_cycles
-        if steady(player, rounds):
-            return EXACT if rounds == 1 or len(player.members) == 1 else ENCLOSED
+    def episodes(self, players: Sequence[Player]) -> int:
+        """The default number of scenarios. Where a player has to solve each one, they are those that are solved."""
+        solves = any(responds(x) or x.policy == "minimax" for side in players for _, x in side.members)
+        return min(self.affordable or EPISODES, EPISODES) if solves else EPISODES
+
+    def method(self, player: Player) -> str | None:
+        """How a policy's worst case is found, if it can be."""
+        if self.obstacle:
+            return None
+        if steady(player, self.rounds):
+            return EXACT if self.rounds == 1 or len(player.members) == 1 else ENCLOSED
         if isinstance(player.policy, Against):
             return None
-        if rounds == 1:
+        if self.rounds == 1:
             return LOWER_BOUND if player.fault in (None, RANDOM) else None
         return LOWER_BOUND if player.remembers or not player.fault else None
 
-    def first(self, trial: Trial[G], method: str | None) -> range:
+    def solved(self, trial: Trial) -> range:
         """The seeds that get a worst case."""
-        rounds = trial.game.options.max_cycles
-        if method == EXACT:
-            return trial.seeds
-        few = (
-            _SAMPLED_ROUND if rounds == 1 else max(SOLVED * _SOLVED_ROUNDS // max(rounds, _SOLVED_ROUNDS), 1)
-        )
-        return trial.first(few)[: None if method else 0]
+        method, count = self.method(trial.player), trial.solved
+        if count is None and method == EXACT:
+            count = self.affordable
+        elif count is None:
+            few = SOLVED * _SOLVED_ROUNDS // max(self.rounds, _SOLVED_ROUNDS) or 1
+            count = min(self.affordable, _SAMPLED_ROUND if self.rounds == 1 else few)
+        return trial.seeds[: count if method else 0]
 
-    def inducts_all(self, trial: Trial[G]) -> bool:
-        """Whether the scenarios without a worst case still get an exact value."""
-        return True
+    def valued(self, trial: Trial) -> int:
+        """How many of the first scenarios get an exact value, if the players allow one."""
+        responses = any(responds(one) for side in trial.players.values() for _, one in side.members)
+        return len(trial.seeds) if responses else max(self.affordable, len(self.solved(trial)))
 
-    def graph_bytes(self, game: G, players: Sequence[Player]) -> int:
-        """The memory that a scenario takes while these players' tables are inducted."""
-        tables = sum(len(player.members) for player in players)
-        seen = max(player.row_bytes for player in players)
-        return seen + _COPIES * 8 * tables * self.places(game) * max(map(len, game.moves.values()))
+    def tasks(self, trial: Trial) -> list[Task]:
+        """Every scenario's value, and the first scenarios' worst case."""
+        return self.value_tasks(trial, self.valued(trial)) + self.solving_tasks(trial)
 
-    def induct(self, trial: Trial[G], seeds: range, worst: bool = True) -> dict[str, Array]:
-        """Each seed's exact value if both players are steady and, with `worst`, its other scores."""
-        graph = self.graph(trial.start(seeds), trial.rows_at_once())
-        asked = {role: one for role, one in trial.players.items() if steady(one, graph.rounds)}
-        tables = dict(zip(asked, self.tables(graph, list(asked.values())), strict=True))
-        found = {}
-        if len(tables) == 2:
-            found["value"] = trial.sign * self.met(graph, *(tables[role] for role in AGENTS))
-        if not worst:
-            return found
-        own, other = tables[trial.role], tables.get(policies.other_role(trial.role))
-        value = trial.sign * graph.optimum(0)[:, 0]
-        security, floor = self.worst(graph, trial.role, own)
-        found["security"] = security
-        found["exploitability"] = (value - security).clip(0)
-        found["exploitability_bound"] = (value - floor).clip(0)
-        if other is not None and (graph.rounds == 1 or len(other) == 1 or len(own) > 1):
-            theirs = self.worst(graph, policies.other_role(trial.role), other, floor=False)[0]
-            found["nash_conv"] = (-theirs - security).clip(0)
-        return found
+    def solving_tasks(self, trial: Trial) -> list[Task]:
+        """The scores that need a worst case."""
+        if not (seeds := self.solved(trial)):
+            return []
+        sides = self.solved_sides(trial)
+        tabled = [one for one in sides if self.size and steady(one, self.rounds)]
+        return [Task(seeds, partial(self.worst_cases, trial), max(map(self.planning_bytes, sides)), tabled)]
 
-    def tables(self, graph: Graph, players: Sequence[Player]) -> list[list[tuple[float, Table]]]:
-        """For each player, its members' chances and tables."""
-        for player in players:  # A response would ask the same policies with no witness.
-            for _, member in player.members:
-                if member.seat is None:
-                    graph.table(member)
-        return [[(weight, graph.table(one)) for weight, one in player.members] for player in players]
+    def value_tasks(self, trial: Trial, exact: int) -> list[Task]:
+        """The value: by induction in the first `exact` scenarios, and from sampled moves in the others."""
+        players, size = list(trial.players.values()), self.size
+        exact *= size is not None and all(steady(one, self.rounds) for one in players)
+        seen = max(one.view.row_bytes for side in players for _, one in side.members)
+        playing = max(one.row_bytes for one in players) + 16 * self.rounds
+        return [
+            Task(
+                trial.seeds[:exact],
+                partial(self.exact_value, trial),
+                seen + 3 * (size.bytes if size else 0),
+                players,
+            ),
+            Task(trial.seeds[exact:], partial(self.sampled, trial), playing),
+        ]
 
-    def met(
-        self, graph: Graph, defence: list[tuple[float, Table]], attack: list[tuple[float, Table]]
-    ) -> Array:
-        """The defender's value (B,) when two sides' `tables` meet."""
-        if graph.rounds == 1:
-            defence, attack = _pooled(defence), _pooled(attack)
-        return sum(v * w * graph.value(ours, theirs) for v, ours in defence for w, theirs in attack)
+    def solved_sides(self, trial: Trial) -> list[Player]:
+        """The scored player and, for `nash_conv`, the opponent if its worst case can be found too."""
+        others = (one for one in trial.players.values() if one is not trial.player)
+        return [trial.player, *(one for one in others if self.method(one) and not one.erratic)]
 
-    def worst(
-        self, graph: Graph, role: str, members: list[tuple[float, Table]], floor: bool = True
-    ) -> tuple[Array, Array]:
-        """A side's value (B,) against a response that can be played, and one that no response pushes it below."""
-        weights, tables = zip(*(_pooled(members) if graph.rounds == 1 else members), strict=True)
-        if len(tables) == 1:
-            return (found := graph.worst(role, tables[0])), found
-        chosen = by_place([getattr(table, "chosen", table) for table in tables]) if floor else None
-        attained, least = enclosed(Bayesian(graph, role, tables, weights), to_numpy(graph.start.key), chosen)
-        return like(attained, graph.reward), like(least, graph.reward)
+    # The measures.
 
-    def lower_bounds(self, trial: Trial[G], seeds: range) -> stream.Totals:
-        """The worst case of a policy that can only be watched: what a fitted response attains in fresh episodes."""
-        player = trial.players[trial.role]
+    def exact_value(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
+        """The value from both sides' tables."""
+        graph = chunk.graph
+        return {"value": trial.sign * graph.value(*(graph.members(trial.players[role]) for role in AGENTS))}
 
-        def measure(some: range) -> dict[str, Array]:
-            start = trial.start(some)
-            security = plans.measured(start, player, self.plan(start, player, trial.rows_at_once()))
-            value = trial.sign * to_numpy(start.solution.value)
-            return {"security": security, "exploitability": value - security}
-
-        return trial.total(measure, seeds, self.planning_bytes(trial.game, player), counted=False)
-
-    def sampled(self, trial: Trial[G], seeds: range) -> dict[str, Array]:
+    def sampled(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
         """Where `round_payoffs` are known, a round counts by both sides' probabilities, and draws only steer."""
-        env = trial.started(seeds)
-        start, expected, rewards = env.turn().state, 0.0, []
-        for _ in range(env.max_cycles):
-            turn = trial.turn(env)
-            defence, attack = policies.strategies(turn, *(trial.players[role] for role in AGENTS))
-            reward, _ = env.play(turn.sample("defender", defence), turn.sample("attacker", attack))
-            if (payoffs := self.round_payoffs(turn)) is None:
-                rewards.append(reward)
-            else:
+        episodes, expected = Episodes(chunk.start), 0.0
+        while not episodes.over:
+            payoffs, (defence, attack) = self.round_payoffs(episodes.turn), episodes.play(trial.players)
+            if payoffs is not None:
                 expected = expected + (defence * row_payoffs(payoffs, attack)).sum(-1)
-        value = trial.game.value(start, namespace(reward).stack(rewards, -1)) if rewards else expected
-        return {"value": trial.sign * value}
+        return {"value": trial.sign * (episodes.value() if payoffs is None else expected)}
 
-    def stratified(self, trial: Trial[G], seeds: range) -> dict[str, Array]:
-        """The `sampled` value. Each member of a mixture without memory plays, so that its draw adds no noise."""
+    def worst_cases(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
+        """The scores that need a worst case, and for each side whether its own was established."""
+        own, *others = cases = [self.shared_worst_case(trial, one, chunk) for one in self.solved_sides(trial)]
+        lost = own.value - own.security
+        found = {"security": own.security, "exploitability": lost if own.floor is None else lost.clip(0)}
+        if own.floor is not None:
+            found["exploitability_bound"] = (own.value - own.floor).clip(0)
+        for other in others:
+            found["nash_conv"] = sum(to_numpy(x.value - x.security).clip(0) for x in (own, other))
+        return found | {"exact": np.tile([x.floor is x.security for x in cases], (len(lost), 1))}
+
+    def shared_worst_case(self, trial: Trial, player: Player, chunk: Scenarios) -> WorstCase:
+        """A side's worst case, found once for all trials. Only the scored side needs a floor."""
+        scored = player is trial.player or len(player.members) == 1
+        return chunk.shared((key_of(player), scored), partial(self.worst_case, player, chunk, scored))
+
+    def worst_case(self, player: Player, chunk: Scenarios, floor: bool) -> WorstCase:
+        """From its tables or, for a policy that can only be watched, what a fitted response attains afresh."""
+        if steady(player, self.rounds):
+            return self.tabled_worst_case(chunk.graph, player.role, chunk.graph.members(player), floor)
+        security = plans.measured(chunk.start, player, self.plan(chunk.start, player, chunk.rows))
+        return WorstCase(sign_of(player.role) * to_numpy(chunk.start.solution.value), security)
+
+    def tabled_worst_case(self, graph: Graph, role: str, members: Members, floor: bool = False) -> WorstCase:
+        """Exact for one table, and enclosed for several."""
+        value = sign_of(role) * graph.mean(graph.values(0))
+        if len(members) == 1:
+            return WorstCase(
+                value, (x := graph.mean(induction.worst_case(graph.seen_by(role), members[0][1]))), x
+            )
+        found = enclosed(Bayesian(graph, role, members), to_numpy(graph.start.key), floor)
+        return WorstCase(value, *(like(graph.mean(x), value) for x in found))
+
+    def losses(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
+        """For `explain`: "by_round" (B, T) where it can be found exactly, and any other parts of the loss (B,).
+
+        Round t is charged with how far the worst case falls when the policy, and not the equilibrium, plays it too.
+        """
+        if (
+            not (self.size and steady(trial.player, self.rounds))
+            or len(chunk.graph.members(trial.player)) > 1
+        ):
+            return {}
+        graph, table = chunk.graph, chunk.graph.members(trial.player)[0][1]
+        layers = graph.seen_by(trial.role)
+        held = [
+            induction.worst_case(layers, table[:t], trial.sign * graph.values(t)) for t in range(len(table))
+        ]
+        held += [induction.worst_case(layers, table)] * (1 + self.rounds - len(table))
+        kept = namespace(held[0]).stack([graph.mean(x) for x in held], -1)
+        return {"by_round": kept[:, :-1] - kept[:, 1:]}
+
+    # What a result says.
+
+    def fields(self, found: Found) -> dict[str, Any]:
+        """Those of an `Evaluation` that are no estimates. What they are made from leaves the totals."""
+        if (exact := found.totals.pop("exact", None)) is None:
+            return {}
+        sides = zip(("method", "opponent_method"), self.solved_sides(found.trial), exact.low, strict=False)
+        return {name: EXACT if sure else self.method(one) for name, one, sure in sides} | {
+            "solved": exact.count
+        }
+
+    def notes(self, trial: Trial, method: str | None) -> Iterator[str]:
+        """Why a score is missing, or weaker than usual."""
+        if self.obstacle:
+            yield f"there is only the value from sampled moves, since {self.obstacle}"
         for role, player in trial.players.items():
-            if len(player.members) > 1 and steady(player, trial.game.options.max_cycles):
-                each = [
-                    (weight, trial._replace(players=trial.players | {role: one}))
-                    for weight, one in player.members
-                ]
-                return {"value": sum(weight * self.sampled(one, seeds)["value"] for weight, one in each)}
-        return self.sampled(trial, seeds)
+            lost = "worst case" if role == trial.role else "nash_conv"
+            so = f"so the value is from sampled moves and there is no exact {lost}"
+            if player.fault and not (player.remembers and self.rounds > 1):
+                yield f"the {role} {player.fault}, {so}: {ADVICE}"
+            elif not steady(player, self.rounds) and not isinstance(player.policy, Against):
+                yield f"the {role} played with memory, {so}"
+            other = trial.players[other_role(role)]
+            if player.responds and (self.obstacle or other.erratic or len(other.members) > 1):
+                yield "best-response answered one round at a time, and a true response may gain more"
+            elif isinstance(player.policy, Against) and not steady(other, self.rounds):
+                yield f"best-response was fitted to the {other.role}'s play, and an exact response may gain more"
+            elif isinstance(player.policy, Against) and self.method(other) == ENCLOSED and method != EXACT:
+                yield "best-response inferred the member from past moves, and an exact response may gain more"
+        if isinstance(trial.player.policy, Against) and not self.method(trial.player):
+            yield "best-response follows a plan here, and has no worst case of its own"
+        if method == LOWER_BOUND:
+            yield "the exploitability is what a response that was fitted to its play attained in fresh episodes"
 
     # Responses.
 
-    def check_response(self, game: G, target: Player) -> None:
+    def check_response(self, target: Player) -> None:
         """Refuse to answer a policy that cannot be answered."""
-        if not self.solvable(game):
-            why = game.departure or "its worst cases are known only where max_cycles is 1"
-            raise ValueError(f"no best response can be found in {game.options.env_id}: {why}")
+        if self.obstacle:
+            raise ValueError(
+                f"no best response can be found in {self.game.options.env_id}, since {self.obstacle}"
+            )
         if target.responds:
             raise ValueError(
                 "best-response is no fixed policy, since it follows the other side; give another"
             )
 
-    def response_remembers(self, target: Player, rounds: int) -> bool:
+    def response_remembers(self, target: Player) -> bool:
         """Whether the response needs more than the state."""
-        return rounds > 1 and (len(target.members) > 1 or not steady(target, rounds))
+        return self.rounds > 1 and (len(target.members) > 1 or not steady(target, self.rounds))
 
     def reply_at_once(self, turn: Turn[G], target: Player) -> Array | None:
         """The response's strategy, where it needs no plan."""
-        game = turn.game
-        if game.options.max_cycles > 1 or turn.rounds_left.max() > 1 or target.erratic:
+        if self.rounds > 1 or turn.rounds_left.max() > 1 or target.erratic:
             return None
-        weights, members = zip(*target.members, strict=True)
         graph = self.graph(turn, len(turn.round))
-        found = graph.response(target.role, [graph.table(one) for one in members], weights)
-        return game.backend.floats(found[0][..., 0])
+        return self.game.backend.floats(graph.response(target)[0].T)
 
     def plan(self, start: Turn[G], player: Player, rows: int) -> Plan:
         """A response to a player from these states on. The player is shown about `rows` states at once."""
-        self.check_response(start.game, player)
         graph = self.graph(start, rows)
-        if not steady(player, max(start.game.options.max_cycles, graph.rounds)):
-            return plans.fitted(start, player, graph.rounds, partial(Modelled, graph, player.role))
-        weights, tables = zip(*self.tables(graph, [player])[0], strict=True)
-        return Bayesian(graph, player.role, tables, weights)
+        if steady(player, max(self.rounds, graph.rounds)):
+            return Bayesian(graph, player.role, graph.members(player))
+        first = Bayesian(graph, player.role, graph.members(Player("uniform", player.role, self.game)))
+        return plans.fitted(start, player, first.rounds, partial(Modelled, graph, player.role), first)
 
-    def plan_bytes(self, game: G, target: Player) -> int:
+    # Memory.
+
+    @property
+    def table_bytes(self) -> int:
+        """What a policy's table takes for a scenario."""
+        return 8 * self._moves * (self.size.nodes if self.size else 0)
+
+    def plan_bytes(self, target: Player) -> int:
         """What a plan keeps of a scenario."""
-        moves = max(map(len, game.moves.values()))
-        cases = len(target.members) if steady(target, game.options.max_cycles) else moves + 1
-        return 8 * cases * self.places(game) * (moves + 1)
+        cases = len(target.members) if steady(target, self.rounds) else self._moves**2 // 2
+        return cases * self.table_bytes * 5 // 4 + (self.size.bytes if self.size else 0)
 
-    def planning_bytes(self, game: G, target: Player) -> int:
-        """What a scenario takes while its plan is made."""
-        seen = max(one.view.row_bytes for _, one in target.members)
-        return 3 * self.plan_bytes(game, target) + seen * (
-            1 if steady(target, game.options.max_cycles) else plans.WIDTH
+    def planning_bytes(self, target: Player) -> int:
+        """What a scenario takes while its worst case is found. A mixture that does not fit is refused."""
+        count, watched = len(target.members), not steady(target, self.rounds)
+        if count > 1 and (needed := count * self.table_bytes * 9 // 4) > self.budget:
+            raise ValueError(
+                f"a mixture of {count:,} members needs about {needed / 1e6:,.0f} MB for one scenario, and the budget "
+                f"is {self.budget / 1e6:,.0f} MB; give more `memory`, or drop the members of little weight"
+            )
+        playing = plans.WIDTH * target.row_bytes + 16 * plans.FITS * plans.WIDTH * self.rounds * (
+            self._moves + 4
         )
+        seen = max(one.view.row_bytes for _, one in target.members)
+        return 2 * self.plan_bytes(target) + (playing if watched else seen)
 
-    def plans_at_once(self, game: G, target: Player, budget: int = stream.MEMORY_BUDGET) -> int:
-        """How many scenarios a response plans together."""
-        return stream.chunk_size(self.planning_bytes(game, target), budget)
+    def chunk_size(self, row_bytes: int) -> int:
+        """How many rows of that size the budget holds."""
+        most = (stream.MOST_ROWS,) if hasattr(self.game.backend, "device") else ()
+        return stream.chunk_size(row_bytes, self.budget, *most)
 
-    # What `explain` needs.
-
-    def losses(self, trial: Trial[G], seeds: range) -> dict[str, Array] | None:
-        """`by_round` (B, T), if it can be found exactly, and any other parts of the exploitability (B,).
-
-        Round t is charged with how far the worst case falls when the policy, and not the equilibrium, plays it too.
-        """
-        if self.method(trial) != EXACT:
-            return None
-        graph = self.graph(trial.start(seeds), trial.rows_at_once())
-        members = self.tables(graph, [trial.players[trial.role]])[0]
-        return {"by_round": self.by_round(graph, trial.role, members)}
-
-    def by_round(self, graph: Graph, role: str, members: list[tuple[float, Table]]) -> Array:
-        """The `by_round` of one policy or, in a single round, of a mixture."""
-        table, sign = _pooled(members)[0][1], 1.0 if role == "defender" else -1.0
-        held = [graph.worst(role, table[:t], sign * graph.optimum(t)) for t in range(graph.rounds)]
-        kept = namespace(held[0]).stack([*held, graph.worst(role, table)], -1)
-        return kept[:, :-1] - kept[:, 1:]
+    def rows_at_once(self, players: Sequence[Player]) -> int:
+        """How many states these players may be shown at once."""
+        return self.chunk_size(max(one.view.row_bytes for one in players))
 
 
-def _pooled(members: list[tuple[float, Table]]) -> list[tuple[float, Table]]:
-    """The members' probabilities averaged, which is the same policy in a game of one round."""
-    if len(members) == 1:
-        return members
-    return [(1.0, [sum(weight * table[0] for weight, table in members)])]
-
-
-SCORER: Scorer[Any] = Scorer()
 SCORING = Scoring()
-score = SCORER.score

@@ -1,274 +1,187 @@
-"""Backward induction over every state of a finite game, for any policies, on the backend's arrays.
+"""A game's layers of states, with the policies' probabilities at each of them."""
 
-The states of a scenario are numbered places. The numbers are the same in all scenarios, and round t has the first
-`sizes[t]` of them. A side's moves fall into equal groups, and the next place depends on the two groups alone: in
-Endurance a group is an effort. Payoffs are those of the side in `role`, in the unit of value, and the other side's
-move is its reply.
-"""
-
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic
 
 import numpy as np
 
 from swarmenv import solvers
-from swarmenv.arrays import Array, amin, cast, like, namespace, one_hot, widest
-from swarmenv.core.game import State, map_state
-from swarmenv.core.options import AGENTS
+from swarmenv.arrays import Array, cast, namespace, one_hot, to_numpy, widest
+from swarmenv.core.game import map_state
 from swarmenv.lazy import lazy
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.mixture import identity
 from swarmenv.policies.protocol import VIEW_OPTIONS
 from swarmenv.policies.turn import G
+from swarmenv.solvers import induction
+from swarmenv.solvers.engine import on_backend, rows_of
 from swarmenv.solvers.exploration import slices
+from swarmenv.solvers.induction import Chance, Layer, Table
+from swarmenv.solvers.unrolling import Unrolled
 
-Table = list[Array]
-"""For each round, the probabilities (B, moves, places) of the moves that a policy really makes."""
+Members = list[tuple[float, Table]]
+"""Policies of which one is drawn for each episode, with their chances."""
 
-BARRED = 1e3
-"""What is added to the payoff of a reply that cannot be made. Returns are within 1 wherever that can happen."""
 _HOST_ROWS = 8192
 """The most states that a policy sees at once on a CPU, so that its observations stay in the cache."""
 
 
-class Asked(Table):
-    """A `Table` that also has the probabilities of the moves that were `chosen`, where some could not be made."""
-
-    def __init__(self, made: Iterable[Array], chosen: Table) -> None:
-        super().__init__(made)
-        self.chosen = chosen
-
-
 @dataclass
-class Among(Turn[G]):
-    """Several states of each of a few scenarios, all in one round. Work on a scenario is done once."""
+class NodeTurn(Turn[G]):
+    """The turn at a part of the nodes of layer t."""
 
-    start: Turn[G]
-    rows: Array
-    """The scenario of each state, as a row of `start`."""
+    graph: Any
+    t: int
+    part: slice
+
+    @lazy
+    def solution(self) -> solvers.Solution:
+        return map_state(self.game.backend.floats, rows_of(self.graph.equilibria[self.t], self.part))
+
+
+class SharedMatrixTurn(NodeTurn[G]):
+    """The same in a game whose matrix no move changes, so that it is solved once for each scenario."""
+
+    @lazy
+    def root(self) -> Array:
+        return self.game.backend.integers(self.graph.layers[self.t].root[self.part])
 
     @lazy
     def matrix(self) -> Array:
-        return self.start.matrix[self.rows]
+        return self.graph.start.matrix[self.root]
 
     @lazy
     def equilibrium(self) -> solvers.Solution:
-        return map_state(itemgetter(self.rows), self.start.equilibrium)
+        return rows_of(self.graph.start.equilibrium, self.root)
 
 
-class Side(NamedTuple):
-    """A graph as one role sees it."""
-
-    reward: Array
-    """(B, moves, replies), before each round's scale."""
-    child: Array
-    """(groups, groups of replies, places): the next place."""
-    spent: Array | None
-    """(B, places): where only the first group of moves can be made. A move then plays as its like in that group."""
-    barred: Array | None
-    """The same for the replies."""
-    groups: Array
-    """(B, moves, groups): ones where a move is in a group."""
-
-
-class Graph(ABC, Generic[G]):
-    """The rest of the games in `start`, which all have the same number of rounds left.
+class Graph(Generic[G]):
+    """All that can follow some states. A subclass builds the `layers`, and knows the states of their nodes.
 
     Args:
-        start: the first states. They are place 0.
+        start: the roots, which all have the same number of rounds left.
         rows: the most states that a policy is shown at once.
     """
 
-    reward: Array
-    """(B, R, C): the defender's, before each round's `scale`."""
-    scale: Array
-    """(B, T)."""
-    child: np.ndarray
-    """(groups of the defender, groups of the attacker, places): the next place."""
-    sizes: list[int]
-    earliest: np.ndarray
-    """(B, places): the round from which a place can be reached, or T if it never can."""
-    spent: tuple[Array | None, Array | None] = None, None
-    """For each side, its `Side.spent`."""
-    timeless = False
-    """Whether a place looks the same in every round."""
+    layers: list[Layer]
+    deal: Chance | None = None
+    """How the roots follow from scenarios. With None, each root is one."""
 
     def __init__(self, start: Turn[G], rows: int) -> None:
         self.start, self.game, self.rounds = start, start.game, int(start.rounds_left[0])
-        self.count = len(start.round)
         self._rows = rows if hasattr(self.game.backend, "device") else min(rows, _HOST_ROWS)
         self._tables: dict[Any, tuple[Player, Table]] = {}
-        self._sides: dict[str, Side] = {}
 
-    @abstractmethod
-    def states(self, rows: Array, places: np.ndarray) -> State:
-        """The states at these places of these scenarios, but for the round."""
+    def turn(self, t: int, part: slice) -> Turn[G]:
+        """The turn at some nodes of a layer."""
+        raise NotImplementedError
 
-    def turn(self, state: State, rows: Array, t: int) -> Turn:
-        """The turn at some `states`, t rounds after the start."""
-        return Among(self.game, state, *self.clock(len(rows), t), self.start, rows)
-
-    def clock(self, count: int, t: int) -> tuple[np.ndarray, np.ndarray]:
+    def clock(self, t: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """A turn's `round` and `rounds_left`."""
         return np.full(count, self.start.round[0] + t), np.full(count, self.rounds - t)
 
-    @abstractmethod
-    def optimum(self, t: int) -> Array:
-        """The defender's minimax return (B, places) from round t on."""
+    @lazy
+    def equilibria(self) -> list[solvers.Solution]:
+        return induction.equilibria(self.layers)
 
-    def side(self, role: str) -> Side:
-        """The graph as that role sees it."""
-        if role not in self._sides:
-            defending, integers = role == "defender", self.game.backend.integers
-            reward = self.reward if defending else -self.reward.swapaxes(1, 2)
-            child = self.child if defending else self.child.swapaxes(0, 1).copy()
-            groups = like(np.eye(len(child)).repeat(reward.shape[1] // len(child), 0), reward)
-            groups = namespace(reward).broadcast_to(groups, (self.count, *groups.shape))
-            spent, barred = self.spent[:: 1 if defending else -1]
-            self._sides[role] = Side(reward, integers(child), spent, barred, groups)
-        return self._sides[role]
+    def values(self, t: int) -> Array:
+        """The defender's minimax value (N,) of the rest of the game, at a layer's nodes."""
+        return self.equilibria[t].value
+
+    def mean(self, values: Array) -> Array:
+        """Each scenario's expectation of its roots' values."""
+        return values if self.deal is None else self.deal.mean(values)
+
+    def seen_by(self, role: str, on_host: bool = False) -> list[Layer]:
+        """The layers with that side as the row player."""
+        layers = [layer.seen_by(role) for layer in self.layers]
+        if on_host and namespace(layers[0].weight) is not np:
+            arrays = "reward", "weight", "child"
+            return [
+                x._replace(**{k: to_numpy(getattr(x, k)) for k in arrays if getattr(x, k) is not None})
+                for x in layers
+            ]
+        return layers
+
+    def members(self, player: Player) -> Members:
+        """A player's tables. Where a node tells its whole history, a mixture is one policy with a single table."""
+        if len(player.members) == 1 or not self.is_tree:
+            return [(weight, self.table(one)) for weight, one in player.members]
+        layers = self.seen_by(player.role)
+        joint: Table = [0.0] * len(layers)
+        for weight, member in player.members:
+            reach: Array = weight
+            for t, mix in enumerate(table := self.table(member)):
+                joint[t] = joint[t] + (reached := reach * mix)
+                if t + 1 < len(layers):
+                    reach = namespace(mix).empty_like(layers[t + 1].weight)
+                    reach[layers[t].child] = reached[:, None]
+        # At a node that no member reaches, any member's answer will do.
+        return [(1.0, [_normalised(x + (x.sum(0) == 0) * mix) for x, mix in zip(joint, table, strict=True)])]
+
+    @lazy
+    def is_tree(self) -> bool:
+        """Whether each node has a single history."""
+        return all(
+            layer.chance is None and len(following.root) == np.prod(layer.reward.shape)
+            for layer, following in zip(self.layers, self.layers[1:], strict=False)
+        )
 
     def table(self, player: Player) -> Table:
-        """Ask a policy without memory at every state that can be reached, unless it has been asked."""
-        view = tuple(getattr(player.view.options, name) for name in VIEW_OPTIONS)
-        key = type(player), player.role, identity(player.policy), view
-        if key not in self._tables:
-            found = getattr(player.seat, "table", None)
-            self._tables[key] = player, self._asked(player) if found is None else found(self)
+        """Ask a policy without memory at every node, unless it has been asked."""
+        if (key := key_of(player)) not in self._tables:
+            own = getattr(player.seat, "table", None)
+            # The player is kept, so that no other policy can take its key.
+            self._tables[key] = player, self._asked(player) if own is None else own(self)
         return self._tables[key][1]
 
     def _asked(self, player: Player) -> Table:
-        if self.rounds == 1:
-            return [self.made(player.role, wide(player.strategy(self.start))[..., None])]
-        backend, xp, moves = self.game.backend, namespace(self.reward), len(self.game.moves[player.role])
-        if player.constant:
-            mix = wide(player.strategy(self.start))[..., None]
-            whole = self.made(player.role, xp.tile(mix, (1, 1, self.sizes[-1])))
-            chosen = [xp.broadcast_to(mix, (self.count, moves, size)) for size in self.sizes]
-            return Asked((whole[..., :size] for size in self.sizes), chosen)
-        rounds, zero = [1] if self.timeless else range(self.rounds), backend.floats(np.zeros(1))
-        answers = [
-            xp.zeros_like(xp.broadcast_to(zero, (self.count * self.sizes[t] * moves,))).reshape(-1, moves)
-            for t in rounds
-        ]
-        scenarios, places = np.nonzero(self.earliest < self.rounds)
-        for block in slices(len(places), self._rows):
-            # A block's states are made once, in the order in which they come within reach.
-            since = self.earliest[scenarios[block], places[block]]
-            order = since.argsort(kind="stable")
-            rows, columns = (backend.integers(x[block][order]) for x in (scenarios, places))
-            state = self.states(rows, places[block][order])
-            for t, answer in zip(rounds, answers, strict=True):
-                if reached := int((since <= t).sum()):
-                    some = itemgetter(slice(reached))
-                    mix = player.strategy(self.turn(map_state(some, state), some(rows), t))
-                    _put(answer, some(rows) * self.sizes[t] + some(columns), cast(mix, backend.dtype))
-        chosen = [x.reshape(self.count, -1, moves).swapaxes(1, 2) for x in answers]
-        table = Asked((self.made(player.role, wide(x)) for x in chosen), chosen)
-        return [table[0][..., :size] for size in self.sizes] if self.timeless else table
+        table: Table = []
+        for t, layer in enumerate(self.layers):
+            xp, count = namespace(layer.weight), len(layer.root)
+            if t and layer is self.layers[t - 1]:
+                table.append(table[-1])
+            elif player.constant:
+                mix = table[0][:, :1] if t else self._columns(player.strategy(self.turn(0, slice(1)))[:1])
+                table.append(xp.broadcast_to(mix, (len(mix), count)))
+            else:
+                answers = [player.strategy(self.turn(t, part)) for part in slices(count, self._rows)]
+                table.append(self._columns(namespace(answers[0]).concatenate(answers)))
+        return table
 
-    def made(self, role: str, chosen: Array) -> Array:
-        """The probabilities (B, moves, places) of the moves that are made, in the memory of those `chosen`."""
-        side = self.side(role)
-        if side.spent is not None:
-            size = chosen.shape[1] // len(side.child)
-            for first in range(size, chosen.shape[1], size):
-                refused = chosen[:, first : first + size] * side.spent[:, None, : chosen.shape[-1]]
-                chosen[:, :size] += refused
-                chosen[:, first : first + size] -= refused
-        return chosen
+    def _columns(self, mix: Array) -> Array:
+        """Probabilities (N, moves) as a layer of a table. In float32 they do not sum to 1, and the excess compounds."""
+        weight = self.layers[0].weight
+        return _normalised(wide((to_numpy(mix) if namespace(weight) is np else mix).T))
 
-    def against(self, role: str, mix: Array, t: int, later: Array | None) -> tuple[Array, Array]:
-        """What a policy's `mix` in round t earns against each reply, with the returns `later` (B, places) to follow.
+    def value(self, defence: Members, attack: Members) -> Array:
+        """The defender's value in each scenario when two sides meet."""
+        pairs = ((v * w, ours, theirs) for v, ours in defence for w, theirs in attack)
+        return self.mean(sum(weight * induction.expected_value(self.layers, *x) for weight, *x in pairs))
 
-        The result is in two terms: (B, groups, replies in a group, places) for this round, and (B, groups, places).
-        """
-        side, places = self.side(role), mix.shape[-1]
-        replies, xp = side.reward.shape[2], namespace(mix)
-        # One product gives the rewards and the chance of each group.
-        maps = xp.concatenate([self.scale[:, t, None, None] * side.reward, side.groups], -1)
-        both = maps.swapaxes(1, 2) @ mix
-        now = both[:, :replies].reshape(self.count, side.child.shape[1], -1, places)
-        if later is None:
-            return now, 0.0 * now[:, :, 0]
-        child = side.child[..., :places]
-        following = later.take(child, 1) if xp is np else later[:, child]
-        return now, xp.einsum("bgs,bghs->bhs", both[:, replies:], following)
-
-    def barring(self, role: str, rest: Array) -> Array:
-        """The second term of `against`, in its own memory, with `BARRED` for the replies that cannot be made."""
-        if (barred := self.side(role).barred) is not None:
-            rest[:, 1:] += BARRED * barred[:, None, : rest.shape[-1]]
-        return rest
-
-    def worst(self, role: str, table: Sequence[Array], later: Array | None = None) -> Array:
-        """A policy's return (B,) against a best response. A table of the first rounds alone ends on `later`."""
-        for t in reversed(range(len(table))):
-            now, rest = self.against(role, table[t], t, later)
-            later = amin(amin(now, 2) + self.barring(role, rest), 1)
-        assert later is not None
-        return later[:, 0]
-
-    def replies(self, role: str, table: Table) -> list[Array]:
-        """For each round, a policy's return (B, replies, places) against each reply and a best response after it."""
-        found, later = [], None
-        for t in reversed(range(self.rounds)):
-            now, rest = self.against(role, table[t], t, later)
-            found.append((now + self.barring(role, rest)[:, :, None]).reshape(self.count, -1, now.shape[-1]))
-            later = amin(found[-1], 1)
-        return found[::-1]
-
-    def response(self, role: str, tables: Sequence[Table], weights: Sequence[float]) -> Table:
-        """The other side's best response to one policy or, in a single round, to a mixture."""
-        each = zip(*(self.replies(role, table) for table in tables), strict=True)
-        means = (sum(weight * x for weight, x in zip(weights, found, strict=True)) for found in each)
-        return [one_hot(x.argmin(1), x.shape[1], x).swapaxes(1, 2) for x in means]  # type: ignore[union-attr]
-
-    def value(self, defence: Table, attack: Table) -> Array:
-        """The defender's return (B,) when two policies meet."""
-        later = None
-        for t in reversed(range(self.rounds)):
-            now, rest = self.against(AGENTS[0], defence[t], t, later)
-            now += rest[:, :, None]
-            later = namespace(now).einsum("bgrs,bgrs->bs", now, attack[t].reshape(now.shape))
-        assert later is not None
-        return later[:, 0]
+    def response(self, target: Player) -> Table:
+        """The best response to a player who has a single table."""
+        found = induction.q_values(self.seen_by(target.role), self.members(target)[0][1])
+        return [one_hot(x.argmin(0), len(x), x).T for x in found][::-1]
 
 
-class MatrixGraph(Graph):
-    """One matrix game, played once, or repeated with the last pair of moves on show as the state's `stance`."""
+class UnrolledGraph(Graph[G]):
+    """The layers that any game's own rules give."""
 
-    timeless = True
-
-    def __init__(self, start: Turn, rows: int) -> None:
+    def __init__(self, start: Turn[G], rows: int, unrolled: Unrolled) -> None:
         super().__init__(start, rows)
-        self.reward = wide(start.matrix)
-        self.scale = like(np.full((1, self.rounds), 1 / self.rounds), self.reward)
-        pairs = self.reward.shape[1] * self.reward.shape[2]
-        self.sizes = [1] + [1 + pairs] * (self.rounds - 1)
-        self.child = (1 + np.arange(pairs)).reshape(*self.reward.shape[1:], 1).repeat(self.sizes[-1], -1)
-        self.earliest = np.broadcast_to(np.arange(self.sizes[-1]).clip(0, 1), (self.count, self.sizes[-1]))
+        self.unrolled, self.layers, self.deal = unrolled, unrolled.layers, unrolled.deal
 
-    def states(self, rows: Array, places: np.ndarray) -> State:
-        state, integers = map_state(itemgetter(rows), self.start.state), self.game.backend.integers
-        stance = integers(np.stack(np.divmod(places - 1, self.reward.shape[2]), -1))
-        return state._replace(
-            stance=namespace(rows).where(integers(places)[:, None] > 0, stance, state.stance)
-        )
-
-    def optimum(self, t: int) -> Array:
-        value = wide(self.start.equilibrium.value)[:, None] * (1 - t / self.rounds)
-        return namespace(value).tile(value, (1, self.sizes[t]))
+    def turn(self, t: int, part: slice) -> Turn[G]:
+        index = np.arange(len(self.layers[t].root))[part]
+        state = on_backend(self.game.backend, self.unrolled.state(t, index))
+        return NodeTurn(self.game, state, *self.clock(t, len(index)), self, t, part)
 
 
-def _put(table: Array, rows: Array, values: Array) -> None:
-    """`table[rows] = values`. NumPy is several times faster if it takes each row for one item."""
-    if namespace(table) is np:
-        table, values = (x.view(f"V{table[0].nbytes}")[:, 0] for x in (table, np.ascontiguousarray(values)))
-    table[rows] = values
+def key_of(player: Player) -> Any:
+    """What is equal for two players who answer alike."""
+    view = tuple(getattr(player.view.options, name) for name in VIEW_OPTIONS)
+    return type(player) is Player or player, player.role, identity(player.policy), view, player.fault
 
 
 def wide(x: Array) -> Array:
@@ -276,3 +189,8 @@ def wide(x: Array) -> Array:
     if namespace(x) is np:
         return np.array(x, np.float64, order="C")
     return cast(x, widest(x)).clone(memory_format=namespace(x).contiguous_format)
+
+
+def _normalised(mix: Array) -> Array:
+    mix /= mix.sum(0)
+    return mix

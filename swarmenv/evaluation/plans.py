@@ -2,15 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from swarmenv import hashing
-from swarmenv.arrays import Array, namespace, to_numpy
-from swarmenv.core.game import map_state
+from swarmenv.arrays import to_numpy
+from swarmenv.core.game import State
+from swarmenv.evaluation.episodes import Episodes, copies
 from swarmenv.policies import Player, Turn, other_role
 from swarmenv.solvers.exploration import noise, wandering
 
@@ -30,6 +28,9 @@ _STREAM = 40
 class Walk(ABC):
     """A plan under way in W episodes of each of its B scenarios. Arrays are on the host."""
 
+    node: np.ndarray | int = 0
+    """(B, W): where each episode stands, for a plan on a graph."""
+
     @abstractmethod
     def reply(self) -> np.ndarray:
         """The response's moves (B, W) in this round."""
@@ -41,6 +42,9 @@ class Walk(ABC):
     @abstractmethod
     def advance(self, own: np.ndarray, reply: np.ndarray) -> None:
         """After `reply()`: go on from the policy's moves (B, W) and the replies that were really made."""
+
+    def arrive(self, state: State) -> None:  # noqa: B027
+        """After `advance`: take the B W states that followed, which show how chance fell."""
 
 
 class Plan(ABC):
@@ -61,21 +65,10 @@ class Record(NamedTuple):
     """(T, B, W, moves): the policy's probabilities."""
     own: np.ndarray
     reply: np.ndarray
+    node: np.ndarray
+    """The walk's node, or -1 once the episode has ended."""
     luck: np.ndarray
     """What the policy's draws gained it, by the plan's guesses. Its expectation is zero."""
-    reward: np.ndarray
-    """The defender's."""
-
-
-@dataclass
-class Replay(Turn):
-    """Copies of a few scenarios, in each of which the players draw differently."""
-
-    draws: Array
-
-    @property
-    def key(self) -> Array:
-        return self.draws
 
 
 def steady(player: Player, rounds: int) -> bool:
@@ -83,65 +76,66 @@ def steady(player: Player, rounds: int) -> bool:
     return not player.erratic and (rounds == 1 or not player.remembers)
 
 
-def copies(start: Turn, width: int, batch: int) -> Replay:
-    """Each scenario `width` times in a row. Each `batch` has other draws."""
-    integers, rows = start.game.backend.integers, np.arange(len(start.round)).repeat(width)
-    state = map_state(itemgetter(integers(rows)), start.state)
-    salt = integers(hashing.mix(1 + batch * width + np.arange(len(rows)) % width))
-    draws = namespace(salt).stack([state.key[:, 0] ^ salt, state.key[:, 1]], -1)
-    return Replay(start.game, state, start.round[rows], start.rounds_left[rows], draws)
-
-
 def play(
-    turn: Replay,
+    episodes: Episodes,
     player: Player,
     rounds: int,
     walk: Walk | None,
     width: int,
-    stream: int | None = None,
-    seen: Callable[[Turn], object] | None = None,
+    straying: np.ndarray | float = 0.0,
+    stream: int = 0,
+    seen: Callable[[], object] | None = None,
 ) -> Record:
-    """Real episodes from `copies`, in which the response is never told the policy's probabilities.
+    """Real episodes, in which the response is never told the policy's probabilities.
 
     Args:
-        turn: the first.
+        episodes: from `copies`.
         player: the policy.
         rounds: how many to play.
-        walk: the response. With none, all replies are random.
+        walk: the response. With none, all replies must be random.
         width: the episodes of each scenario.
-        stream: with one, some replies are random.
-        seen: called with each turn.
+        straying: the share of random replies, for all episodes or for each of a scenario's.
+        stream: which random replies.
+        seen: called before each round.
     """
-    game, role, shape, found = turn.game, player.role, (len(turn.round) // width, width), []
-    random = wandering(stream or 0, rounds, width, len(game.moves[other_role(role)]))
-    strays = noise((stream or 0) + 1, rounds, width) < np.linspace(0, _STRAYING, width) * (stream is not None)
-    for t in range(rounds):
+    game, role, shape = episodes.game, player.role, (rounds, len(episodes.live) // width, width)
+    random = wandering(stream, rounds, width, len(game.moves[other_role(role)]))
+    strays, mixes = noise(stream + 1, rounds, width) < straying, np.zeros((*shape, len(game.moves[role])))
+    record = Record(mixes, np.zeros(shape, int), np.zeros(shape, int), np.full(shape, -1), np.zeros(shape))
+    for t, (mix, own, reply, node, luck) in enumerate(zip(*record, strict=True)):
         if seen is not None:
-            seen(turn)
-        strategy = player.strategy(turn)
-        mix = to_numpy(strategy).reshape(*shape, -1)
-        own, luck = to_numpy(turn.sample(role, strategy)).reshape(shape), np.zeros(shape)
-        if walk is None:
-            reply = np.tile(random[t], (shape[0], 1))
-        else:
-            reply = np.where(strays[t], random[t], walk.reply())
-            worth = walk.worth(reply)
-            luck = np.take_along_axis(worth, own[..., None], -1)[..., 0] - (mix * worth).sum(-1)
+            seen()
+        strategy, live = player.strategy(episodes.turn), to_numpy(episodes.live).reshape(shape[1:])
+        wanted = np.broadcast_to(np.where(strays[t], random[t], walk.reply() if walk else 0), shape[1:])
+        moves = (
+            episodes.turn.sample(role, strategy),
+            episodes.legal(other_role(role), game.backend.integers(wanted.flatten())),
+        )
+        mix[:], own[:], reply[:] = (to_numpy(x).reshape(*shape[1:], *x.shape[1:]) for x in (strategy, *moves))
+        episodes.step(*moves[:: 1 if role == "defender" else -1])
+        if walk is not None:
+            worth, node[:] = walk.worth(reply), np.where(live, walk.node, -1)
+            luck[:] = live * (np.take_along_axis(worth, own[..., None], -1)[..., 0] - (mix * worth).sum(-1))
             walk.advance(own, reply)
-        moves = [game.backend.integers(x.reshape(-1)) for x in (own, reply)]
-        state, reward, _ = game.step(turn.state, *moves[:: 1 if role == "defender" else -1])
-        found.append((mix, own, reply, luck, to_numpy(reward).reshape(shape)))
-        turn = Replay(game, state, turn.round + 1, turn.rounds_left - 1, turn.draws)
-    return Record(*map(np.stack, zip(*found, strict=True)))
+            walk.arrive(episodes.turn.state)
+        if episodes.over:
+            break
+    return record
 
 
-def fitted(start: Turn, player: Player, rounds: int, fit: Callable[[Record], Plan]) -> Plan:
-    """Watch a policy against random replies, and then against each plan that `fit` makes of all episodes so far."""
+def fitted(
+    start: Turn, player: Player, rounds: int, fit: Callable[[Record], Plan], plan: Plan | None = None
+) -> Plan:
+    """Watch a policy against random replies, and then against each plan that `fit` makes of all episodes so far.
+
+    A first `plan` only keeps track of the nodes.
+    """
     records: list[Record] = []
-    plan, (batches, width) = None, _batches(FITS, rounds)
+    batches, width = _batches(FITS, rounds)
     for batch in range(batches):
-        walk = None if plan is None else plan.walk(width)
-        records.append(play(copies(start, width, batch), player, rounds, walk, width, _STREAM + 2 * batch))
+        straying = np.linspace(0, _STRAYING, width) if batch and rounds > 1 else 1.0
+        episodes, walk = Episodes(copies(start, width, batch)), plan.walk(width) if plan else None
+        records.append(play(episodes, player, rounds, walk, width, straying, _STREAM + 2 * batch))
         if rounds > 1 or batch + 1 == batches:
             plan = fit(Record(*(np.concatenate(parts, 2) for parts in zip(*records, strict=True))))
     assert plan is not None
@@ -152,18 +146,21 @@ def measured(start: Turn, player: Player, plan: Plan) -> np.ndarray:
     """An unbiased estimate (B,) of the policy's value against a plan, from episodes that no fit has seen."""
     (batches, width), found = _batches(MEASURES, plan.rounds), []
     for batch in range(batches):
-        turn = copies(start, width, FRESH + batch)
-        record = play(turn, player, plan.rounds, plan.walk(width), width)
-        found.append(earned(turn, player.role, record, plan.rounds))
+        episodes = Episodes(copies(start, width, FRESH + batch))
+        record = play(episodes, player, plan.rounds, plan.walk(width), width)
+        found.append(earned(episodes, player.role, record, plan.rounds))
     return np.mean(found, 0)
 
 
-def earned(first: Turn, role: str, record: Record, rounds: int) -> np.ndarray:
+def earned(episodes: Episodes, role: str, record: Record, rounds: int) -> np.ndarray:
     """The policy's mean value (B,) from the first `rounds` of a record, less its luck."""
-    rewards = record.reward.reshape(len(record.reward), -1).T * (np.arange(len(record.reward)) < rounds)
-    value = to_numpy(first.game.value(first.state, first.game.backend.floats(rewards)))
-    own = value.reshape(record.own.shape[1:]) * (1.0 if role == "defender" else -1.0)
+    own = to_numpy(episodes.value(rounds)).reshape(record.own.shape[1:]) * sign_of(role)
     return (own - record.luck[:rounds].sum(0)).mean(-1)
+
+
+def sign_of(role: str) -> float:
+    """What turns the defender's value into that role's."""
+    return 1.0 if role == "defender" else -1.0
 
 
 def _batches(count: int, rounds: int) -> tuple[int, int]:

@@ -1,27 +1,32 @@
 """A best response as a policy: it plans when an episode starts, and follows the moves that are made."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from swarmenv.arrays import Array, copy, to_numpy
-from swarmenv.batch import stream
-from swarmenv.core.game import Game, State, map_state
+from swarmenv.core.game import Game, map_state
 from swarmenv.core.options import AGENTS
-from swarmenv.evaluation.graph import Graph, Table
+from swarmenv.evaluation.graph import Graph, key_of
 from swarmenv.evaluation.plans import Plan, Walk, steady
 from swarmenv.evaluation.scopes import PLANS, TARGETS, full_precision
 from swarmenv.policies import Mixture, Player, Turn, other_role
-from swarmenv.policies.external import is_sb3
-from swarmenv.policies.mixture import identity
+from swarmenv.policies.baseline import BEST_RESPONSE
+from swarmenv.policies.origin import is_sb3
 from swarmenv.policies.player import viewed
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, Seat
+from swarmenv.solvers.blanks import FieldRead
+from swarmenv.solvers.chance import outcomes
+from swarmenv.solvers.engine import on_backend, rows_of
 from swarmenv.solvers.exploration import slices
+from swarmenv.solvers.hashes import digest, distinct
+from swarmenv.solvers.induction import Table
+
+T = TypeVar("T")
 
 _ROUNDING = 1e-5
 """How far two computations of one state may differ."""
@@ -52,7 +57,7 @@ class BestResponse(Composite):
             return Responder(TARGETS.get((self, game), partial(self._target, game)), game)
 
     def _target(self, game: Game) -> Player:
-        target = Player(self.policy, other_role(self.role), viewed(scorer_of(game).arena(game), self._view))
+        target = Player(self.policy, other_role(self.role), viewed(game, self._view))
         target.fault = self._fault
         return target
 
@@ -60,31 +65,27 @@ class BestResponse(Composite):
 class Against(Composite):
     """The best response to a player who is already seated."""
 
-    def __init__(self, target: Player, name: str) -> None:
-        self._target, self.name, self.env_options = target, name, {}
+    def __init__(self, target: Player) -> None:
+        self._target, self.name, self.env_options = target, BEST_RESPONSE, {}
 
     def seat(self, role: str, game: Game) -> Seat:
         return Responder(self._target, game)
 
 
-def scorer_of(game: Game) -> Any:
-    """What finds a game's scores and responses."""
-    found = getattr(game.options.part("scores"), "SCORER", None)
-    if found is None:
-        raise ValueError(
-            f"the scores of {game.options.env_id} have no SCORER, so only `evaluate` can use them"
-        )
-    return found
+def scorer_of(game: Game, *arguments: int) -> Any:
+    """A new `Scorer` of the game's part "scores"."""
+    return game.options.part("scores").Scorer(game, *arguments)
 
 
 @dataclass
-class _Party:
-    """Rows of a batch that follow one plan. Each has a scenario of the plan, and an episode of that."""
+class _Followers:
+    """Rows of a batch that follow one plan."""
 
     walk: Walk
     left: int
     rows: np.ndarray
     slots: tuple[np.ndarray, np.ndarray]
+    """Each row's scenario of the plan, and its episode of that scenario."""
     shape: tuple[int, int]
 
 
@@ -94,116 +95,119 @@ class Responder(Seat):
     sees_matrix = True
 
     def __init__(self, target: Player, game: Game) -> None:
-        self._scorer, rounds = scorer_of(game), game.options.max_cycles
-        self._scorer.check_response(game, target)
-        self.players, self._role = [target], other_role(target.role)
-        self.erratic = target.erratic
-        self.remembers = self._scorer.response_remembers(target, rounds)
-        self.row_bytes = self._scorer.plan_bytes(game, target) + target.view.row_bytes
-        self._arena = self._scorer.arena(game)
-        self._parties: list[_Party] = []
+        self._scorer, self._game, self._role = scorer_of(game), game, other_role(target.role)
+        self._scorer.check_response(target)
+        self.players, self.erratic = [target], target.erratic
+        self.remembers = self._scorer.response_remembers(target)
+        self.row_bytes = self._scorer.plan_bytes(target) + target.view.row_bytes
+        self._followers: list[_Followers] = []
         self._answer: Array = None
-        self._last: tuple[State, np.ndarray, np.ndarray] | None = None
 
     def table(self, graph: Graph) -> Table:
-        """Its moves at every state, where it needs no memory."""
-        weights, members = zip(*self.players[0].members, strict=True)
-        return graph.response(members[0].role, [graph.table(one) for one in members], weights)
+        """Its moves at every node, where it needs no memory."""
+        return graph.response(self.players[0])
 
     def strategy(self, turn: Turn) -> Array:
         with full_precision(), PLANS.kept():
-            if (found := self._scorer.reply_at_once(turn, self.players[0])) is not None:
+            if (found := self._retried(self._scorer.reply_at_once, turn, self.players[0])) is not None:
                 return found
             state = map_state(lambda x: np.array(to_numpy(x)), turn.state)
-            if self._repeats(turn, state):
+            moves = turn.moves or self._scorer.last_moves(state)
+            moves = moves and tuple(np.array(to_numpy(x)) for x in moves)
+            now = Turn(self._game, state, turn.round.copy(), turn.rounds_left.copy(), moves=moves)
+            if self._repeats(now):
                 return copy(self._answer)
-            planned = self._continued(turn, state)
+            planned = self._continued(now)
             for clock in np.unique(np.stack([turn.round, turn.rounds_left], -1)[~planned], axis=0):
-                rows = ~planned & (turn.round == clock[0]) & (turn.rounds_left == clock[1])
-                self._plan(state, np.flatnonzero(rows), *clock.tolist())
-            moves = np.zeros(len(planned), np.int64)
-            for party in self._parties:
-                moves[party.rows] = party.walk.reply()[party.slots]
-        kept = self.turns[max(len(self.turns) - int(turn.round.max()), 0) :]
-        self.turns = [*kept, Turn(turn.game, turn.state, turn.round.copy(), turn.rounds_left.copy())]
-        self._last = state, turn.round.copy(), turn.rounds_left.copy()
-        self._answer = turn.game.backend.floats(np.eye(len(turn.game.moves[self._role]))[moves])
+                self._plan(
+                    now, np.flatnonzero(~planned & (turn.round == clock[0]) & (turn.rounds_left == clock[1]))
+                )
+            replies = np.zeros(len(planned), np.int64)
+            for group in self._followers:
+                replies[group.rows] = group.walk.reply()[group.slots]
+        self.turns = [*self.turns[max(len(self.turns) - int(turn.round.max()), 0) :], now]
+        self._answer = turn.game.backend.floats(np.eye(len(turn.game.moves[self._role]))[replies])
         return copy(self._answer)
 
-    def _repeats(self, turn: Turn, state: State) -> bool:
-        """Whether this is the last turn once more, in the middle of its episodes."""
-        if self._last is None or not turn.round.all():
-            return False
-        return all(
-            map(np.array_equal, (*state, turn.round, turn.rounds_left), (*self._last[0], *self._last[1:]))
-        )
+    def _retried(self, compute: Callable[..., T], *arguments: Any) -> T:
+        """The result, with any unseen field that the target turns out to read."""
+        while True:
+            try:
+                return compute(*arguments)
+            except FieldRead as read:
+                self._game.engine.keep(read)
 
-    def _continued(self, turn: Turn, state: State) -> np.ndarray:
+    def _repeats(self, turn: Turn) -> bool:
+        """Whether this is the last turn once more, in the middle of its episodes."""
+        if not self.turns or not turn.round.all():
+            return False
+        return all(map(np.array_equal, *((*x.state, x.round, x.rounds_left) for x in (turn, self.turns[-1]))))
+
+    def _continued(self, turn: Turn) -> np.ndarray:
         """Move the plans on, drop the rows that have left them, and say which rows still have one."""
-        planned, parties, self._parties = np.zeros(len(turn.round), bool), self._parties, []
-        if self._last is None or len(self._last[1]) != len(planned):
+        planned, groups, self._followers = np.zeros(len(turn.round), bool), self._followers, []
+        if not self.turns or len(self.turns[-1].round) != len(planned) or turn.moves is None:
             return planned
-        before, played, left = self._last
-        follows = (turn.round == played + 1) & (turn.rounds_left == left - 1)
-        if not follows.any():
-            return planned
-        moves = [x * follows for x in self._scorer.last_moves(state)]
-        game = self._arena
-        expected = game.step(_arrays(game, before), *map(game.backend.integers, moves))[0]
-        for now, then in zip(state, expected, strict=True):
-            if now is not None and then is not None:
-                follows &= (abs(now - to_numpy(then)).reshape(len(now), -1) <= _ROUNDING).all(-1)
-        reply = AGENTS.index(self._role)
-        for party in parties:
-            if party.left > 1 and (kept := follows[party.rows]).any():
-                party.rows, party.slots = party.rows[kept], (party.slots[0][kept], party.slots[1][kept])
-                made = np.zeros((2, *party.shape), np.int64)
-                made[:, *party.slots] = moves[1 - reply][party.rows], moves[reply][party.rows]
-                party.walk.advance(*made)
-                party.left, planned[party.rows] = party.left - 1, True
-                self._parties.append(party)
+        follows, side = self._follows(self.turns[-1], turn, turn.moves), AGENTS.index(self._role)
+        for group in groups:
+            if group.left > 1 and (kept := follows[group.rows]).any():
+                group.rows, group.slots = group.rows[kept], (group.slots[0][kept], group.slots[1][kept])
+                # Slots that no row uses go on as the first row does.
+                rows = np.full(group.shape, group.rows[0])
+                rows[group.slots] = group.rows
+                group.walk.advance(turn.moves[1 - side][rows], turn.moves[side][rows])
+                group.walk.arrive(rows_of(turn.state, rows.ravel()))
+                group.left, planned[group.rows] = group.left - 1, True
+                self._followers.append(group)
         return planned
 
-    def _plan(self, state: State, rows: np.ndarray, played: int, left: int) -> None:
+    def _follows(self, before: Turn, turn: Turn, moves: tuple[Array, ...]) -> np.ndarray:
+        """The rows whose state these moves can have made of the one before."""
+        follows = (turn.round == before.round + 1) & (turn.rounds_left == before.rounds_left - 1)
+        if len(rows := np.flatnonzero(follows)):
+            game, follows[rows] = self._game.engine.host, False
+            after = game.step(rows_of(before.state, rows), *(x[rows] for x in moves))[0]
+            for chance, (expected, _) in outcomes(game.roll, after):
+                pairs = ((x[rows], y) for x, y in zip(turn.state, expected, strict=True) if y is not None)
+                near = [
+                    np.isclose(x, y, _ROUNDING * (x.dtype.kind == "f"), _ROUNDING).reshape(len(x), -1).all(1)
+                    for x, y in pairs
+                ]
+                follows[rows] |= np.all(near, 0) & (chance.probability > 0)
+        return follows
+
+    def _plan(self, turn: Turn, rows: np.ndarray) -> None:
         """Start plans for rows with the same clock. Those in the same state share one."""
-        parts = [
-            np.ascontiguousarray(x[rows].reshape(len(rows), -1)).view(np.uint8)
-            for x in state
-            if x is not None
-        ]
-        whole = np.concatenate(parts, -1)
-        names, first, scenario = np.unique(whole.view(f"V{whole.shape[1]}")[:, 0], True, True)
+        hashes = sum(digest(name, x[rows]) for name, x in turn.state._asdict().items() if x is not None)
+        first, scenario = distinct(hashes)
         order = scenario.argsort(kind="stable")
         episode = np.empty_like(scenario)
         episode[order] = np.arange(len(rows)) - np.searchsorted(scenario[order], scenario[order])
         target = self.players[0]
-        about = identity(target.policy), target.role, target.fault, played, left
-        about += tuple(getattr(target.view.options, name) for name in VIEW_OPTIONS)  # type: ignore[assignment]
-        for group in slices(len(first), self._scorer.plans_at_once(self._arena, target)):
-            start = _arrays(self._arena, map_state(itemgetter(rows[first[group]]), state))
-            count = len(start.key)
-            turn = Turn(self._arena, start, np.full(count, played), np.full(count, left))
-            plan = PLANS.get((about, names[group].tobytes()), partial(self._planned, turn))[0]
-            its = (scenario >= group.start) & (scenario < group.stop)
-            slots, width = (scenario[its] - group.start, episode[its]), int(episode[its].max()) + 1
-            self._parties.append(_Party(plan.walk(width), plan.rounds, rows[its], slots, (count, width)))
+        about = key_of(target), turn.round[rows[0]], turn.rounds_left[rows[0]]
+        for part in slices(len(first), self._scorer.chunk_size(self._scorer.planning_bytes(target))):
+            some = rows[first[part]]
+            state = on_backend(self._game.backend, rows_of(turn.state, some))
+            start = replace(
+                turn, state=state, round=turn.round[some], rounds_left=turn.rounds_left[some], moves=None
+            )
+            plan = PLANS.get((about, hashes[first[part]].tobytes()), partial(self._planned, start))[0]
+            its = (scenario >= part.start) & (scenario < part.stop)
+            slots, width = (scenario[its] - part.start, episode[its]), int(episode[its].max()) + 1
+            self._followers.append(
+                _Followers(plan.walk(width), plan.rounds, rows[its], slots, (len(some), width))
+            )
 
     def _planned(self, start: Turn) -> tuple[Plan, Player]:
-        """The plan, and the player, which is kept so that no other policy can take its `identity`."""
-        target = self.players[0]
-        playing = (
-            target
-            if steady(target, max(self._arena.options.max_cycles, start.rounds_left[0]))
-            else _apart(target)
-        )
-        return self._scorer.plan(start, playing, stream.chunk_size(target.view.row_bytes)), target
+        """The plan, and the player, which is kept so that no other policy can take its key."""
+        scorer, target = self._scorer, self.players[0]
+        playing = target if steady(target, max(scorer.rounds, start.rounds_left[0])) else _apart(target)
+        return self._retried(scorer.plan, start, playing, scorer.rows_at_once([target])), target
 
 
-def _arrays(game: Game, state: State) -> State:
-    """A state from the host, in a game's own arrays."""
-    backend = game.backend
-    convert = {"f": backend.floats, "b": lambda x: backend.integers(x) > 0}
-    return map_state(lambda x: convert.get(x.dtype.kind, backend.integers)(x), state)
+def responds(player: Player) -> bool:
+    """Whether a player is a best response, by name or as an object."""
+    return player.responds or isinstance(player.seat, Responder)
 
 
 def _apart(target: Player) -> Player:

@@ -8,11 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmenv.batch.stream import Moments
+from swarmenv.core.game import Game
+from swarmenv.core.options import EnvOptions
 from swarmenv.evaluation.display import Grid, Shown
 
 EXACT, FITTED, ENCLOSED, LOWER_BOUND, AS_PLAYED = "exact", "fitted", "enclosed", "lower bound", "as played"
 """The values of `Evaluation.method`."""
 SCORES = ("value", "security", "exploitability", "exploitability_bound", "nash_conv", "survival")
+KNOWS_ALL = "A best response knows the whole state, also what the observation hides."
+
+_FOR_PEOPLE = ("render_mode", "background")
 
 
 class Estimate(NamedTuple):
@@ -26,8 +31,7 @@ class Estimate(NamedTuple):
     def of(cls, values: "Moments | np.ndarray") -> "Estimate":
         """The estimate from each scenario's value (B,), or from their moments."""
         moments = values if isinstance(values, Moments) else Moments.of(values)
-        low, high = map(float, moments.interval) if moments.count > 1 else (math.nan, math.nan)
-        return cls(float(moments.mean), low, high)
+        return cls(float(moments.mean), *map(float, moments.interval))
 
     def ends(self) -> str:
         """The interval, for a table."""
@@ -48,10 +52,9 @@ class Evaluation(Shown):
     seed: int
     rounds: int
     value: Estimate
-    """Formation: the expected reward a round. Markov: the discounted, normalised return V. Endurance: the expected
-    sum of the rewards over the sum of the stakes. Any other game: its own `Game.value`."""
+    """What the policy earns against the opponent, in the unit of the game's own `value`."""
     security: Estimate | None = None
-    """The value against a best response. Unless `method` is "exact", the best response found, as played."""
+    """The value against a best response, which knows the whole state. Unless `method` is "exact", the best found."""
     exploitability: Estimate | None = None
     """The game's value less `security`, scenario by scenario."""
     nash_conv: Estimate | None = None
@@ -66,20 +69,25 @@ class Evaluation(Shown):
     """How those three were found.
 
     - "exact": by induction over every state, after a test that the policy is a function of the observation.
-    - "fitted": in a long Markov game, where a value function stands in for the game tree.
+    - "fitted": by the best of several responses, in a game that is too long to unroll. It is a lower bound.
     - "enclosed": for a mixture. The true exploitability lies between `exploitability` and `exploitability_bound`.
     - "lower bound": by a response that was fitted to the policy's play, and then measured on fresh episodes.
-    - "as played": for a continuous screen over several rounds, each round's worst case along the opponent's play.
+    - "as played": for a continuous action over several rounds, each round's worst case along the opponent's play.
     """
+    opponent_method: str | None = None
+    """The same for the opponent's part of `nash_conv`, which is a lower bound unless both methods are "exact"."""
     note: str | None = None
     """Why a score that the game usually has is missing, or is weaker than usual."""
     searched: bool = False
     """Whether `search` added the other scenarios to `security`, which is then an upper bound over all episodes."""
     exploitability_bound: Estimate | None = None
-    """No response gains more than this. It equals `exploitability` where `method` is "exact". Where it is "fitted",
-    only a mixture has one, and it is the mean of its members' fitted figures."""
+    """No response gains more than this. It is there where `method` is "exact" or "enclosed"."""
     variant: str | None = None
     """The digest of the variant that was played."""
+    game: str = ""
+    """The game's class."""
+    options: dict[str, Any] = field(default_factory=dict, hash=False)
+    """All the game's options in force, with the sketch and the variant by digest."""
     scenarios: dict[str, np.ndarray] | None = field(default=None, compare=False)
     """With `per_scenario`: "seed" and each score as an array (episodes,), with NaN where a scenario was not solved."""
 
@@ -88,14 +96,22 @@ class Evaluation(Shown):
         found = {one.name: plain(getattr(self, one.name)) for one in fields(self)}
         return {name: value for name, value in found.items() if name != "scenarios" or value is not None}
 
+    def qualifier(self, score: str) -> str:
+        """What follows a score's name where the true figure may lie to one side of it."""
+        if score == "security" and (self.searched or self.method not in (EXACT, AS_PLAYED)):
+            return ", at most"
+        methods = {"exploitability": [self.method], "nash_conv": [self.method, self.opponent_method]}
+        return ", at least" * any(method != EXACT for method in methods.get(score, []))
+
     def grid(self) -> Grid:
         counts = dict.fromkeys(SCORES, self.solved or 0) | dict.fromkeys(("value", "survival"), self.episodes)
         counts |= {"security": self.episodes} if self.searched else {}
         found = {name: (x, count) for name, count in counts.items() if (x := getattr(self, name)) is not None}
         if self.method == EXACT:
             found.pop("exploitability_bound", None)
+        found = {name + self.qualifier(name): x for name, x in found.items()}
         caption = [
-            f"Method: {self.method}." if self.method else "",
+            f"Method: {self.method}. {KNOWS_ALL}" if self.method else "",
             "The policy sees the payoffs." * self.sees_matrix,
             f"Note: {self.note}." if self.note else "",
         ]
@@ -104,9 +120,17 @@ class Evaluation(Shown):
         return estimates_grid(title, "mean", found, " ".join(filter(None, caption)))
 
 
-def interval(moments: Moments) -> tuple[Any, Any]:
-    """The ends of the 95% intervals of arrays' means, or NaN for one scenario."""
-    return moments.interval if moments.count > 1 else (moments.mean * math.nan, moments.mean * math.nan)
+def described(game: Game) -> dict[str, Any]:
+    """The fields by which a result knows its game."""
+    given, kind = game.options, type(game)
+    options = {name: getattr(given, name) for name in EnvOptions.__annotations__ if name not in _FOR_PEOPLE}
+    options |= {"sketch": given.sketch.digest, "variant": given.variant and given.variant.digest}
+    return {
+        "env_id": given.env_id,
+        "variant": options["variant"],
+        "game": f"{kind.__module__}.{kind.__qualname__}",
+        "options": plain(options | dict(given.own)),
+    }
 
 
 def estimates_grid(title: str, heading: str, found: Mapping[str, tuple[Estimate, int]], caption: str) -> Grid:
@@ -119,8 +143,10 @@ def plain(value: Any) -> Any:
     """A field as a JSON value."""
     if isinstance(value, Estimate | dict):
         return {k: plain(x) for k, x in (value._asdict() if isinstance(value, Estimate) else value).items()}
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(x) for x in value]
-    return None if isinstance(value, float) and math.isnan(value) else value
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else repr(value)

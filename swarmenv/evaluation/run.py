@@ -1,29 +1,54 @@
 """Scoring a policy over a range of seeds, and answering it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from swarmenv import hashing, policies
 from swarmenv.backends import Device
 from swarmenv.batch import open_game
-from swarmenv.batch.memory import budget
+from swarmenv.batch.memory import budget, parse
 from swarmenv.checks import check_int
-from swarmenv.core.game import Game
 from swarmenv.core.options import EnvOptions
-from swarmenv.evaluation import premise
-from swarmenv.evaluation.notes import notes
 from swarmenv.evaluation.response import BestResponse, scorer_of
-from swarmenv.evaluation.result import SCORES, Estimate, Evaluation
-from swarmenv.evaluation.trial import Scores, Trial
-from swarmenv.policies import Player, PolicySource
+from swarmenv.evaluation.result import SCORES, Estimate, Evaluation, described
+from swarmenv.evaluation.trial import Found, Runner, Task, Trial
+from swarmenv.policies import Player, PolicySource, other_role
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite
+from swarmenv.solvers.engine import MOST_ROUNDS
 
-EPISODES = 4096
 _TESTED = 256
 """The most scenarios in which `best_response` watches a policy first."""
+
+
+class Entrant(NamedTuple):
+    """A loaded policy in its role, and the options of the game in which it is scored."""
+
+    given: PolicySource
+    policy: Any
+    role: str
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, env_id: str, given: PolicySource, role: str | None, options: Mapping[str, Any]) -> "Entrant":
+        """What a model was trained with fills in the options that are not given. Another view is an error."""
+        policy = policies.load(given, env_id, options)
+        role, own = role or policies.own_role(policy) or "defender", policies.env_options(policy)
+        if isinstance(policy, Composite):
+            own = {name: x for name, x in own.items() if name in VIEW_OPTIONS and name not in options}
+        for name in own.keys() & VIEW_OPTIONS:
+            if options.get(name, own[name]) != own[name]:
+                raise ValueError(f"the policy was made for {name}={own[name]!r}, not {options[name]!r}")
+        return cls(given, policy, role, policies.needed_options({**own, **options}, {role: policy}))
+
+    def seated(self, scorer: Any) -> Player:
+        """Its player, checked to be fit for scoring."""
+        player = Player(self.policy, self.role, scorer.game)
+        player.name = self.given if isinstance(self.given, str) else player.name
+        player.check_memory()
+        return player
 
 
 def evaluate(
@@ -31,8 +56,8 @@ def evaluate(
     policy: PolicySource = "uniform",
     opponent: PolicySource = "uniform",
     *,
-    role: str = "defender",
-    episodes: int = EPISODES,
+    role: str | None = None,
+    episodes: int | None = None,
     seed: int = 0,
     device: Device = "cpu",
     search: bool = False,
@@ -54,15 +79,15 @@ def evaluate(
         policy: a baseline's name, "module:callable", a Stable-Baselines3 model, a `Mixture`, or a callable from a
             batch of observations to action probabilities. See `swarmenv.policies`.
         opponent: any such policy, for the other role.
-        role: "defender" or "attacker".
-        episodes: the number of scenarios.
+        role: "defender" or "attacker". By default the one that a model was trained for, or else the defender.
+        episodes: the number of scenarios. By default 4,096, or the default of `solved` where a best response or
+            `minimax` must search each one.
         seed: the first seed.
         device: "cpu", "cuda", "mps" or "auto".
         search: in the Markov game, extend `security` to the scenarios that are not `solved`, by a quick search.
         chunk: the rows played at once; by default as many as the memory budget allows. Results do not depend on it.
         progress: called with the size of each finished chunk.
-        solved: in the games of many rounds, how many of the first scenarios get a worst case and an
-            exploitability; by default as many as is quick.
+        solved: how many of the first scenarios get a worst case and an exploitability; by default as many as is quick.
         memory: the budget of a chunk, in bytes or such as "8GB"; by default half of a GPU's free memory, or 256 MiB
             on a CPU. A chunk that runs out of memory is halved.
         per_scenario: whether to keep each scenario's scores in the result's `scenarios`, for pandas and `compare`.
@@ -73,37 +98,61 @@ def evaluate(
         >>> result.method, round(result.exploitability.mean, 6), result.scenarios["value"].shape
         ('exact', 0.0, (64,))
     """
-    whole = prepared(
-        env_id, policy, opponent, role, episodes, seed, device, chunk, progress, solved, memory, options
-    )
-    game, players, other = whole.game, whole.players, policies.other_role(role)
+    run = episodes, seed, device, search, chunk, progress, solved, memory, per_scenario
+    return evaluate_all(env_id, [(policy, role)], opponent, *run, **options)[0]
 
-    def compute(first_time: bool) -> tuple[Trial, Scores]:
-        trial = whole._replace(
-            search=search, progress=progress if first_time else None, kept=[] if per_scenario else None
-        )
-        return trial, game.options.part("scores").score(trial)
 
-    trial, (totals, fields) = premise.tested(list(players.values()), compute)
-    fields = fields | {name: Estimate.of(moments) for name, moments in totals.items()}
+def evaluate_all(
+    env_id: str,
+    entrants: Sequence[tuple[PolicySource, str | None]],
+    opponent: PolicySource = "uniform",
+    episodes: int | None = None,
+    seed: int = 0,
+    device: Device = "cpu",
+    search: bool = False,
+    chunk: int | None = None,
+    progress: Callable[[int], Any] | None = None,
+    solved: int | None = None,
+    memory: int | str | None = None,
+    per_scenario: bool = False,
+    **options: Any,
+) -> list[Evaluation]:
+    """`evaluate` for several policies, each with its role. Those of one game share each scenario's solution."""
+    rival, results = policies.load(opponent, env_id, options), {}
+    loaded = [Entrant.of(env_id, policy, role, options) for policy, role in entrants]
+    games = [policies.needed_options(x.options, {other_role(x.role): rival}) for x in loaded]
+    for number, wanted in enumerate(games):
+        if number in results:
+            continue
+        scorer, trials = open_scorer(env_id, device, memory, seed, wanted), {}
+        for n in (n for n in range(number, len(games)) if games[n] == wanted):
+            sides = loaded[n], Entrant(opponent, rival, other_role(loaded[n].role), wanted)
+            players = {one.role: one.seated(scorer) for one in sides}
+            count = scorer.episodes([*players.values()]) if episodes is None else episodes
+            trials[n] = Trial(
+                players, loaded[n].role, seed_range(count, seed), checked_solved(solved), search
+            )
+        found = Runner(scorer, chunk, progress, per_scenario).run([*trials.values()], scorer.tasks)
+        results |= dict(zip(trials, (_evaluation(scorer, one, per_scenario) for one in found), strict=True))
+    return [results[number] for number in range(len(games))]
+
+
+def _evaluation(scorer: Any, found: Found, per_scenario: bool) -> Evaluation:
+    trial, fields, rows = found.trial, scorer.fields(found), found.scenarios
+    fields |= {name: Estimate.of(moments) for name, moments in found.totals.items()}
     if per_scenario:
-        rows = trial.by_scenario()
-        usual = {name: np.full(episodes, np.nan) for name in ("value", "security", "exploitability")}
-        fields["scenarios"] = (
-            {"seed": rows["seed"]} | usual | {name: rows[name] for name in SCORES if name in rows}
-        )
-    note = "; ".join(filter(None, [fields.pop("note", None), *notes(trial, fields)]))
+        usual = {name: np.full(len(trial.seeds), np.nan) for name in ("value", "security", "exploitability")}
+        fields["scenarios"] = {"seed": rows["seed"]} | usual | {x: rows[x] for x in SCORES if x in rows}
     return Evaluation(
-        game.options.env_id,
-        role,
-        players[role].name,
-        players[other].name,
-        players[role].sees_matrix,
-        len(trial.seeds),
-        trial.seeds.start,
-        game.options.max_cycles,
-        note=note or None,
-        variant=digest(game),
+        role=trial.role,
+        policy=trial.player.name,
+        opponent=trial.players[other_role(trial.role)].name,
+        sees_matrix=trial.player.sees_matrix,
+        episodes=len(trial.seeds),
+        seed=trial.seeds.start,
+        rounds=scorer.rounds,
+        note="; ".join(scorer.notes(trial, fields.get("method"))) or None,
+        **described(scorer.game),
         **fields,
     )
 
@@ -112,7 +161,7 @@ def best_response(
     env_id: str,
     policy: PolicySource = "uniform",
     *,
-    role: str = "defender",
+    role: str | None = None,
     episodes: int = 64,
     seed: int = 0,
     device: Device = "cpu",
@@ -139,42 +188,28 @@ def best_response(
         >>> abs(result.value.mean - result.security.mean) < 1e-6
         True
     """
-    trial = prepared(env_id, policy, "uniform", role, episodes, seed, device, None, None, None, None, options)
-    scorer, player = scorer_of(trial.game), trial.players[role]
-    scorer.check_response(trial.game, player)
+    entrant, seeds = Entrant.of(env_id, policy, role, options), seed_range(episodes, seed)
+    scorer = open_scorer(env_id, device, None, seed, entrant.options)
+    player, other = entrant.seated(scorer), other_role(entrant.role)
+    scorer.check_response(player)
     if any(one.caller for _, one in player.members):
-        premise.tested([player], lambda _: trial.total(partial(scorer.sampled, trial), trial.seeds[:_TESTED]))
-        scorer.check_response(trial.game, player)
-    return BestResponse(
-        player, policies.needed_options(_with_policy_options(options, player.policy), {role: player.policy})
-    )
+        trial = Trial({player.role: player, other: Player("uniform", other, scorer.game)}, player.role, seeds)
+        watch = Task(seeds[:_TESTED], partial(scorer.sampled, trial), player.row_bytes)
+        Runner(scorer).run([trial], lambda _: [watch])
+        scorer.check_response(player)
+    return BestResponse(player, entrant.options)
 
 
-def prepared(
-    env_id: str,
-    policy: PolicySource,
-    opponent: PolicySource,
-    role: str,
-    episodes: int,
-    seed: int,
-    device: Device,
-    chunk: int | None,
-    progress: Callable[[int], Any] | None,
-    solved: int | None,
-    memory: int | str | None,
-    options: Mapping[str, Any],
-) -> Trial:
-    """The checked arguments of `evaluate`."""
-    given, seeds = {role: policy, policies.other_role(role): opponent}, seed_range(episodes, seed)
-    solved = None if solved is None else check_int("solved", solved, 0, 2**32)
-    loaded = {side: policies.load(one, env_id, options) for side, one in given.items()}
-    game = open_game(
-        env_id, device, **policies.needed_options(_with_policy_options(options, loaded[role]), loaded)
-    )
-    players = {side: seat(one, side, game) for side, one in loaded.items()}
-    for side, one in given.items():
-        players[side].name = one if isinstance(one, str) else players[side].name
-    return Trial(game, players, role, seeds, solved, False, chunk, progress, room(game, memory))
+def open_scorer(
+    env_id: str, device: Device, memory: int | str | None, seed: int, options: Mapping[str, Any]
+) -> Any:
+    """The scorer of a new game, with its budget of memory."""
+    game = open_game(env_id, device, **options)
+    if game.options.max_cycles > MOST_ROUNDS:
+        raise ValueError(f"games of up to {MOST_ROUNDS:,} rounds are scored; lower max_cycles")
+    if memory is not None:
+        game.engine.limit = max(game.engine.limit, parse(memory))
+    return scorer_of(game, budget(getattr(game.backend, "device", "cpu"), memory), seed_range(1, seed).start)
 
 
 def seed_range(episodes: int, seed: int) -> range:
@@ -184,27 +219,6 @@ def seed_range(episodes: int, seed: int) -> range:
     return range(seed, seed + episodes)
 
 
-def seat(policy: PolicySource, role: str, game: Game) -> Player:
-    """A player that is fit to be scored."""
-    player = Player(policy, role, game)
-    player.check_memory()
-    return player
-
-
-def room(game: Game, memory: int | str | None) -> int:
-    """The bytes for a chunk."""
-    return budget(getattr(game.backend, "device", "cpu"), memory)
-
-
-def digest(game: Game) -> str | None:
-    """That of the game's variant."""
-    return None if game.options.variant is None else game.options.variant.digest
-
-
-def _with_policy_options(options: Mapping[str, Any], policy: Any) -> dict[str, Any]:
-    """A policy's own options are the defaults, and asking for another view than its own is an error."""
-    own = getattr(policy, "env_options", {})
-    for name in () if isinstance(policy, Composite) else VIEW_OPTIONS:
-        if name in own and options.get(name, own[name]) != own[name]:
-            raise ValueError(f"the policy was made for {name}={own[name]!r}, not {options[name]!r}")
-    return {**own, **options}
+def checked_solved(solved: int | None) -> int | None:
+    """The checked argument of that name."""
+    return None if solved is None else check_int("solved", solved, 0, 2**32)

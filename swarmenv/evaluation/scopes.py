@@ -42,8 +42,6 @@ PLANS = Shared("plans")
 """Responses within one chunk of scenarios. In a population, each answers the earlier ones."""
 TARGETS = Shared("targets")
 """The policies that responses answer, while a population is being seated."""
-ROWS = Shared("rows")
-"""What is the same in each row of a table of policies."""
 
 
 @contextmanager

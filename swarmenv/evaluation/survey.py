@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmenv.arrays import to_numpy
-from swarmenv.batch.env import ArrayEnv
 from swarmenv.core.game import Game
 from swarmenv.core.options import AGENTS
-from swarmenv.policies import Player, baseline_names
+from swarmenv.evaluation.episodes import Episodes
+from swarmenv.policies import Player, Turn, baseline_names
 
 NEGLIGIBLE = 1e-4
 """A move with less probability than this counts as not played."""
@@ -33,19 +33,17 @@ class Survey(NamedTuple):
 
 def survey(game: Game, scenarios: int) -> Survey:
     """Play the equilibrium against itself in the first episode of each of the first seeds."""
-    if game.departure:
-        raise ValueError(f"{game.options.env_id} cannot be solved: {game.departure}")
-    env: ArrayEnv = ArrayEnv(game, scenarios, autoreset=False)
-    env.restart(0)
-    start = env.turn().solution
-    planned = "minimax" in baseline_names(game, "defender")
+    played, rounds = np.zeros(scenarios, np.int64), []
+    episodes = Episodes(
+        Turn(game, game.scenarios(range(scenarios)), played, played + game.options.max_cycles)
+    )
+    start, planned = episodes.start.solution, "minimax" in baseline_names(game, "defender")
     players = [Player("minimax", role, game) for role in AGENTS] if planned else []
-    rounds = []
-    for _ in range(env.max_cycles):
-        turn = env.turn()
+    while not episodes.over:
+        turn, live = episodes.turn, to_numpy(episodes.live)
         mixes = [player.strategy(turn) for player in players] or turn.solution[:2]
-        rounds.append([np.where(mix < NEGLIGIBLE, 0.0, mix) for mix in map(to_numpy, mixes)])
-        env.play(*map(turn.sample, AGENTS, mixes))
+        rounds.append([np.where(mix < NEGLIGIBLE, 0.0, mix)[live] for mix in map(to_numpy, mixes)])
+        episodes.step(*map(turn.sample, AGENTS, mixes))
     sides = [np.concatenate(side) for side in zip(*rounds, strict=True)]
     return Survey(
         float(start.value.mean()),

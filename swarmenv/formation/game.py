@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from swarmenv import hashing, solvers
+from swarmenv import hashing
 from swarmenv.arrays import Array, mean, namespace, one_hot, pick
 from swarmenv.backends.base import Backend
-from swarmenv.core.game import Game, Preset
+from swarmenv.core.game import RULES, Game, Preset
 from swarmenv.core.memo import Memo
 from swarmenv.formation.rules import Kernels
 from swarmenv.games import formation, hotspot, layouts, matchup_view
@@ -72,7 +72,7 @@ class FormationGame(Game):
         ),
     }
     moves = {"defender": layouts.DEFENDER_FORMATIONS, "attacker": layouts.ATTACKER_FORMATIONS}  # noqa: RUF012
-    has_swarms = True
+    has_swarms = averaged = True
     readouts = "outcome", "hotspot", "tuned_screen"
     move_pairs = ("stance",)
     usual_range = 0, 1
@@ -209,16 +209,20 @@ class FormationGame(Game):
         }
         return state, result.payoff, info
 
-    def model(self, state: FormationState, defender: Array, attacker: Array) -> tuple[FormationState, Array]:
-        following = FormationGame.step(self, state, defender, attacker)[0]
-        if following.screen is None:
-            return following, super().model(state, defender, attacker)[1]
-        return following, pick(
-            self.matrix_of(state, self.screens(state, following.screen[:, None]))[:, 0], attacker
-        )
+    @property
+    def has_solver(self) -> bool:
+        if self.continuous("defender"):
+            return self.inherits(*RULES, "outcome", "positions", "screens", "matrix_of", "offered")
+        return type(self) is FormationGame
 
-    def solve(self, state: FormationState, rounds: int = 1) -> solvers.Solution:
-        return super().solve(state)  # Every round is the same game.
+    def payoffs(self, state: FormationState, rounds: int = 1) -> Array:
+        kept = self.has_solver or self.continuous("defender") or not self.inherits("matrix")
+        return self.matrix(state, rounds) if kept else Game.matrix(self, state)
+
+    def stage_games(self, state: FormationState, rounds: int = 1) -> Array:
+        if not self.has_solver:
+            return super().stage_games(state, rounds)
+        return self.offered(state) if self.continuous("defender") else self.matrix(state)  # No round differs.
 
     def positions(self, state: FormationState) -> tuple[Array, Array, Array]:
         defender_xy = pick(state.defender_options, state.stance[:, 0])

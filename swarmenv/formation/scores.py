@@ -1,65 +1,105 @@
 """The formation game's scores. With a finite choice of formations, all of them are exact."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from swarmenv import policies
-from swarmenv.arrays import Array, amin
-from swarmenv.evaluation import premise
-from swarmenv.evaluation.generic import Scorer
+from swarmenv.arrays import Array, amin, like, namespace
+from swarmenv.core.options import AGENTS
+from swarmenv.evaluation import generic
+from swarmenv.evaluation.episodes import Episodes
+from swarmenv.evaluation.generic import Size
+from swarmenv.evaluation.graph import Graph, SharedMatrixTurn, wide
 from swarmenv.evaluation.plans import steady
 from swarmenv.evaluation.result import AS_PLAYED, EXACT
 from swarmenv.evaluation.sizes import Scoring
-from swarmenv.evaluation.trial import Scores, Trial
+from swarmenv.evaluation.trial import Found, Scenarios, Trial
 from swarmenv.formation.game import FormationGame
 from swarmenv.formation.scripted import payoffs_against
 from swarmenv.games import layouts
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.baseline import best
+from swarmenv.solvers.engine import rows_of
+from swarmenv.solvers.induction import Layer
 
 _NODES = 24
 """Along each of a screen's two numbers."""
 
 
-class FormationScorer(Scorer[FormationGame]):
-    """Every scenario gets every score: a worst case costs no more than a value."""
+class RepeatedGraph(Graph[FormationGame]):
+    """One matrix game, repeated. After the first round a node is a scenario and the last pair of moves."""
 
-    def solvable(self, game: FormationGame) -> bool:
-        return not game.departure
+    def __init__(self, start: Turn[FormationGame], rows: int) -> None:
+        super().__init__(start, rows)
+        reward, root = (
+            wide(namespace(start.matrix).moveaxis(start.matrix, 0, -1)),
+            np.arange(len(start.round)),
+        )
+        self.layers = [Layer(root, reward, like(np.full(len(root), 1 / self.rounds), reward))]
+        if self.rounds > 1:
+            xp, pairs = namespace(reward), reward.shape[0] * reward.shape[1]
+            first = self.layers[0]._replace(
+                child=self.game.backend.integers(np.arange(pairs * len(root)).reshape(reward.shape))
+            )
+            rest = Layer(np.tile(root, pairs), *(xp.tile(x, (pairs,)) for x in first[1:4]))
+            self.layers = [first, *[rest] * (self.rounds - 1)]
 
-    def has_graph(self, game: FormationGame) -> bool:
-        return self.solvable(game) and not game.continuous("defender")
+    def turn(self, t: int, part: slice) -> Turn[FormationGame]:
+        count, integers = len(self.start.round), self.game.backend.integers
+        pair, root = np.divmod(np.arange(len(self.layers[t].root))[part], count)
+        if not t and len(root) == count:
+            return self.start
+        state = rows_of(self.start.state, integers(root))
+        if t:
+            state = state._replace(stance=integers(np.stack(np.divmod(pair, self.game.formations[1]), -1)))
+        return SharedMatrixTurn(self.game, state, *self.clock(t, len(root)), self, t, part)
 
-    def places(self, game: FormationGame) -> int:
-        return 1 + (game.options.max_cycles - 1) * (1 + game.formations[0] * game.formations[1])
+    def values(self, t: int) -> Array:
+        value = wide(self.start.equilibrium.value) * (1 - t / self.rounds)
+        return value[self.game.backend.integers(self.layers[t].root)]
+
+
+class Scorer(generic.Scorer[FormationGame]):
+    """A continuous screen has a worst case, but no exploitability, since its game has no finite matrix."""
+
+    @property
+    def _screens(self) -> bool:
+        return self.game.has_solver and self.game.continuous("defender")
+
+    @property
+    def size(self) -> Size | None:
+        if not self.game.has_solver or self._screens:
+            return None if self._screens else super().size
+        pairs = self.game.payoff_size
+        return Size(1 + (self.rounds - 1) * pairs, 16 * pairs * (1 + pairs * (self.rounds > 1)))
+
+    @property
+    def obstacle(self) -> str | None:
+        return None if self._screens else super().obstacle
+
+    @property
+    def affordable(self) -> int:
+        return 2**32 if self.game.has_solver else super().affordable
+
+    def graph(self, start: Turn[FormationGame], rows: int, seeds: range | None = None) -> Graph:
+        return RepeatedGraph(start, rows) if self.game.has_solver else super().graph(start, rows, seeds)
 
     def round_payoffs(self, turn: Turn[FormationGame]) -> Array | None:
-        return turn.matrix / turn.game.options.max_cycles if self.has_graph(turn.game) else None
+        return turn.matrix / self.rounds if self.game.has_solver else None
 
-    def share_left(self, game: FormationGame, t: int) -> float:
-        return 1 - t / game.options.max_cycles
+    def solved(self, trial: Trial) -> range:
+        return range(0) if self._screens else super().solved(trial)
 
-    def score(self, trial: Trial[FormationGame]) -> Scores:
-        """A continuous screen has a worst case, but no exploitability, since its game has no finite matrix."""
-        if self.has_graph(trial.game) or not self.solvable(trial.game):
-            return super().score(trial)
-        rounds = trial.game.options.max_cycles
-        if trial.players["attacker"].responds and rounds > 1:
-            premise.replay(trial.players["defender"], trial.start(trial.seeds[:1]))
-        totals = trial.total(partial(self.sampled, trial), trial.seeds)
-        fields = {"solved": len(trial.seeds), "method": EXACT if rounds == 1 else AS_PLAYED}
-        return Scores(totals, fields if "security" in totals else {})
-
-    def sampled(self, trial: Trial[FormationGame], seeds: range) -> dict[str, Array]:
-        if self.has_graph(trial.game) or not self.solvable(trial.game):
-            return super().sampled(trial, seeds)
-        env, (defender, attacker) = trial.started(seeds), (trial.players[x] for x in ("defender", "attacker"))
-        rounds, totals = env.max_cycles, dict[str, Array]()
+    def sampled(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
+        if not self._screens:
+            return super().sampled(trial, chunk)
+        episodes, (defender, attacker) = Episodes(chunk.start), (trial.players[role] for role in AGENTS)
+        rounds, totals = self.rounds, dict[str, Array]()
         # A responder may use the screen's expected payoffs, and never its draws.
         known = steady(defender, rounds) and (rounds == 1 or len(defender.members) == 1)
         for _ in range(rounds):
-            turn = trial.turn(env)
+            turn = episodes.turn
             if known:
                 faced = _faced(turn, defender)
                 screen = defender.strategy(turn) if rounds > 1 else None
@@ -70,22 +110,27 @@ class FormationScorer(Scorer[FormationGame]):
             scores = {"value": trial.sign * (faced * attack).sum(-1)}
             if known and trial.role == "defender":
                 scores["security"] = amin(faced)
-            totals = {name: totals.get(name, 0.0) + score / rounds for name, score in scores.items()}
+            totals = {name: totals.get(name, 0.0) + wide(score) / rounds for name, score in scores.items()}
             if rounds > 1:
-                env.play(screen, turn.sample("attacker", attack))
+                episodes.step(screen, turn.sample("attacker", attack))
         return totals
 
-    def check_response(self, game: FormationGame, target: Player) -> None:
-        super().check_response(game, target)
-        if game.continuous("defender") and target.role == "attacker":
+    def fields(self, found: Found) -> dict[str, Any]:
+        if self._screens and "security" in found.totals:
+            return {"solved": len(found.trial.seeds), "method": EXACT if self.rounds == 1 else AS_PLAYED}
+        return super().fields(found)
+
+    def check_response(self, target: Player) -> None:
+        super().check_response(target)
+        if self._screens and target.role == "attacker":
             raise ValueError('a best response chooses among formations; leave out defender_action="screen"')
-        if game.continuous("defender") and not steady(target, game.options.max_cycles):
+        if self._screens and not steady(target, self.rounds):
             raise ValueError("a screen has a best response only if it is a function of the observation")
 
     def reply_at_once(self, turn: Turn[FormationGame], target: Player) -> Array | None:
-        if turn.game.continuous("defender"):
-            return best(_faced(turn, target), "attacker")
-        return super().reply_at_once(turn, target)
+        return (
+            best(_faced(turn, target), "attacker") if self._screens else super().reply_at_once(turn, target)
+        )
 
 
 def _expected(turn: Turn[FormationGame], attacker: Player) -> Array:
@@ -120,6 +165,4 @@ def _spread(turn: Turn[FormationGame]) -> Array:
     return total
 
 
-SCORER = FormationScorer()
 SCORING = Scoring(one_shot=True)
-score = SCORER.score

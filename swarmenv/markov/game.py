@@ -7,15 +7,16 @@ import numpy as np
 from gymnasium import spaces
 
 from swarmenv import hashing, solvers
-from swarmenv.arrays import Array, arange, cast, clip01, copy, distances, like, namespace, on_host, pick
+from swarmenv.arrays import Array, arange, cast, clip01, copy, distances, like, namespace, on_host
 from swarmenv.backends.base import Backend
 from swarmenv.checks import check_int
-from swarmenv.core.game import MAX_CYCLES, Game, Preset
+from swarmenv.core.game import MAX_CYCLES, RULES, Game, Preset
 from swarmenv.games import layouts, markov, markov_view
 from swarmenv.markov.branching import Tables
 from swarmenv.markov.minimax import Minimax
 from swarmenv.markov.rules import Kernels, Rollout, with_edge
 from swarmenv.markov.solving import backward_induction, exact_rounds
+from swarmenv.solvers.engine import rows_of
 from swarmenv.variants import Variant
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class MarkovGame(Game):
         ("paper", "varied"), Preset(("state", "raster", "both"), 24, clock=True)
     )
     moves = {"defender": markov.POLICY_NAMES, "attacker": markov.MODE_NAMES}  # noqa: RUF012
-    has_swarms = True
+    has_swarms = averaged = True
     usual_range = 0, 1
     start_fields: ClassVar = {"state": ("coordinates", (len(markov.STATE_SYMBOLS),))}
 
@@ -194,12 +195,9 @@ class MarkovGame(Game):
             return ClockedState(*following, state.played + 1, state.rounds), utility, {}
         return following, utility, {}
 
-    def model(self, state: Any, defender: Array, attacker: Array) -> tuple[Any, Array]:
-        policies, modes = self.tables(state)
-        coordinates, utility = markov.transition(
-            state.coordinates, pick(policies, defender), pick(modes, attacker)
-        )
-        return MarkovGame.step(self, state, defender, attacker)[0]._replace(coordinates=coordinates), utility
+    @property
+    def has_solver(self) -> bool:
+        return self.inherits(*RULES, "tables")
 
     def step_observed(
         self, state: MarkovState, defender: Array, attacker: Array
@@ -236,6 +234,20 @@ class MarkovGame(Game):
         found = self.hold(state.coordinates[:, None], *self.tables(state), rounds)[..., 0]
         return copy(namespace(found).moveaxis(found, -1, 0))
 
+    def payoffs(self, state: MarkovState, rounds: int = 1) -> Array:
+        if self.has_solver or not self.inherits("matrix"):
+            return self.matrix(state, rounds)
+        if self.hooks:  # A pair cannot be held against chance or a mask, so this round alone counts.
+            return Game.matrix(self, state)
+        count, (rows, columns) = len(state.key), map(len, self.moves.values())
+        row, *moves = self.backend.integers(np.indices((count, rows, columns)).reshape(3, -1))
+        start = held = rows_of(state, row)
+        rewards = []
+        for _ in range(min(rounds, _WEIGHTY_ROUNDS)):
+            held, reward, _ = self.step(held, *moves)
+            rewards.append(reward)
+        return self.value(start, namespace(row).stack(rewards, -1)).reshape(count, rows, columns)
+
     def solve(self, state: MarkovState, rounds: int = 1) -> solvers.Solution:
         """Exact with up to `exact_rounds` left. With more, by a quadratic value function that is fitted on 384 states.
 
@@ -244,6 +256,8 @@ class MarkovGame(Game):
         about twice what each side's best other move in each round gains when played to the end. Fits are kept, and
         a state far from those that play reaches gets one of its own. On a GPU this waits for the device.
         """
+        if not self.has_solver:
+            return super().solve(state, rounds)
         if check_int("rounds", rounds, 1, MAX_CYCLES) <= self.exact_rounds:
             return backward_induction(state.coordinates, *self.tables(state), rounds)
         return self._minimax.solve(*self._to_solve(state), int(rounds))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from swarmenv.arrays import Array
+from swarmenv.arrays import Array, copy
 from swarmenv.checks import check_choice
 from swarmenv.core.game import Game, make_game
 from swarmenv.core.options import AGENTS, Options
@@ -44,6 +44,8 @@ class Player:
         self.witness: Witness | None = None
         self.fault: str | None = None
         """What the witness has found, if the policy's answer is no function of the observation."""
+        self.last_moves: tuple[Array, ...] | None = None
+        """Both sides' moves in the round before, from `saw`."""
         self._baseline = scripted.baseline(policy, game, role) if isinstance(policy, str) else None
         self.policy = policy if self._baseline else load(policy)
         self.view = game
@@ -123,10 +125,12 @@ class Player:
     @property
     def responds(self) -> bool:
         """Whether the policy makes use of the other side's strategy, when that is known."""
-        return self._baseline is not None and self.name == BEST_RESPONSE
+        return self._baseline is not None and self.policy == BEST_RESPONSE
 
     def strategy(self, turn: Turn, other: Array | None = None) -> Array:
         """Probabilities (B, moves), or continuous actions (B, 2). `other` is the other side's strategy, if known."""
+        if self.last_moves is not None and turn.moves is None:
+            turn = replace(turn, moves=self.last_moves)
         return legal_only(turn.game, turn.state, self.role, self._wanted(turn, other))
 
     def _wanted(self, turn: Turn, other: Array | None) -> Array:
@@ -136,6 +140,11 @@ class Player:
             return self.seat.strategy(turn)
         assert self.caller is not None
         return turn.game.backend.floats(self.caller.strategy(turn.observation(self.view), turn.round))
+
+    def saw(self, defender: Array, attacker: Array) -> None:
+        """Learn the moves (B,) that were made. A response to a mixture infers the member from them."""
+        if self.seat is not None and self.seat.remembers:
+            self.last_moves = copy(defender), copy(attacker)
 
     def move(self, turn: Turn) -> Array:
         """Actions (B, ...) sampled from the policy's strategy."""

@@ -44,8 +44,9 @@ def restore(stored: dict[str, Any], game: Game) -> Player:
         memory = memories.pop((identity(one.policy), one.role), {})
         if one.caller is not None and "kept" in memory:
             one.caller.round, one.caller.kept = memory["round"], list(memory["kept"])
-        for state, played, left in memory.get("turns", ()):
-            one.strategy(Turn(game, unpacked(game, state), played, left))
+        one.last_moves = memory.get("last moves")
+        for state, played, left, *moves in memory.get("turns", ()):
+            one.strategy(Turn(game, unpacked(game, state), played, left, moves=tuple(moves) or None))
     vars(player).update(attributes, name=stored["name"])
     return player
 
@@ -77,7 +78,10 @@ def _within(player: Player) -> Iterator[Player]:
 def _memory(player: Player) -> dict[str, Any]:
     memory: dict[str, Any] = {"policy": player.policy, "role": player.role}
     if player.seat is not None:
-        memory["turns"] = [(packed(x.state), x.round, x.rounds_left) for x in player.seat.turns]
+        memory["turns"] = [
+            (packed(x.state), x.round, x.rounds_left, *(x.moves or ())) for x in player.seat.turns
+        ]
+        memory["last moves"] = player.last_moves
     if (caller := player.caller) is not None:
         memory |= {"round": caller.round, "kept": caller.kept}
         if is_sb3(player.policy):  # A pickled VecNormalize drops the wrappers beneath it.

@@ -1,7 +1,7 @@
 """The position at which both sides choose."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -11,6 +11,7 @@ from swarmenv import hashing, solvers
 from swarmenv.arrays import Array, cast, namespace, widest
 from swarmenv.core.game import Game, State, map_state
 from swarmenv.lazy import lazy
+from swarmenv.solvers.engine import rows_of
 
 if TYPE_CHECKING:
     import typing_extensions
@@ -35,6 +36,8 @@ class Turn(Generic[G]):
     state: State
     round: np.ndarray
     rounds_left: np.ndarray
+    moves: tuple[Array, ...] | None = field(default=None, kw_only=True)
+    """The defender's and the attacker's moves (B,) in the round before, where those are known."""
 
     @property
     def key(self) -> Array:
@@ -44,7 +47,7 @@ class Turn(Generic[G]):
     @lazy
     def matrix(self) -> Array:
         """The game's payoff matrices."""
-        return self.by_rounds(lambda rounds: self.game.matrix(self.state, rounds))
+        return self._by_rounds_left(self.game.payoffs)
 
     @lazy
     def offered(self) -> Array:
@@ -60,14 +63,34 @@ class Turn(Generic[G]):
     @lazy
     def solution(self) -> solvers.Solution:
         """This round's equilibrium in the whole game, and the value of the rest."""
-        return self.by_rounds(lambda rounds: self.game.solve(self.state, rounds))
+        return self._by_rounds_left(self.game.solve)
+
+    @lazy
+    def stage_games(self) -> Array:
+        """This round's rewards plus the minimax value of the rest or, if the game cannot be solved, `matrix`."""
+        return self.matrix if self.game.obstacle else self._by_rounds_left(self.game.stage_games)
+
+    def _by_rounds_left(self, compute: Callable[[State, int], Any]) -> Any:
+        """A user's rules are asked about a state only with the rounds that it really has left."""
+        if self.game.has_solver or (self.rounds_left == self.rounds_left[0]).all():
+            return self.by_rounds(partial(compute, self.state))
+
+        def spread(rounds: int) -> Any:
+            integers, its = self.game.backend.integers, self.rounds_left == rounds
+            found, rows = (
+                compute(rows_of(self.state, integers(np.flatnonzero(its))), rounds),
+                integers(its.cumsum() - 1),
+            )
+            return rows_of(found, rows) if isinstance(found, tuple) else found[rows]
+
+        return self.by_rounds(spread)
 
     def by_rounds(self, compute: Callable[[int], Any]) -> Any:
         """Row b of `compute(rounds_left[b])`, an array or a named tuple, for rows with different rounds left."""
         first, *others = np.unique(self.rounds_left).tolist()
         result = compute(first)
         for count in others:
-            merge = partial(_where, self.game.backend.integers(self.rounds_left == count) > 0)
+            merge = partial(where_rows, self.game.backend.integers(self.rounds_left == count) > 0)
             new = compute(count)
             result = map_state(merge, new, result) if isinstance(result, tuple) else merge(new, result)
         return result
@@ -98,5 +121,6 @@ def _drawn(strategy: Array, noise: Array) -> Array:
     return moves - (moves == strategy.shape[-1]) * 1
 
 
-def _where(rows: Array, new: Array, old: Array) -> Array:
+def where_rows(rows: Array, new: Array, old: Array) -> Array:
+    """`new` in the rows of a mask (B,), and `old` in the others."""
     return namespace(old).where(rows.reshape(-1, *(1,) * (old.ndim - 1)), new, old)

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar, cast
 import numpy as np
 
 from swarmenv.backends import make_backend, single_backend
-from swarmenv.core.game import Game, make_game
+from swarmenv.core.game import RULES, Game, make_game
 from swarmenv.core.options import AGENTS, Options
 from swarmenv.lazy import lazy
 from swarmenv.render.names import printable
@@ -86,7 +86,7 @@ class FieldReading(Reading[G]):
 
     @property
     def progress(self) -> list[str]:
-        return super().progress + ["figures by the parent game's rules"] * bool(self.game.departure)
+        return super().progress + ["figures by the parent game's rules"] * (not self.game.inherits(*RULES))
 
 
 def game_of(options: Options, fast: bool = False) -> Game:

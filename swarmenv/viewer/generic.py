@@ -1,4 +1,4 @@
-"""The viewer of a game that has none of its own. In a game of one round, a score is compared with the equilibrium's."""
+"""The viewer of a game that has none of its own. Where it can be solved, a score is compared with the equilibrium's."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,9 +25,8 @@ class Play(BasePlay):
 
     def begin(self) -> None:
         env, self._value = self.match.env, None
-        if env.max_cycles == 1 and not env.game.departure:
-            turn = env.turn()
-            self._value = self.sign * float(env.game.value(turn.state, turn.equilibrium.value[:, None])[0])
+        if not env.game.obstacle:
+            self._value = self.sign * float(env.turn().solution.value[0])
 
     def reference(self) -> tuple[float | None, str]:
         return self._value, "" if self._value is None else "equilibrium"

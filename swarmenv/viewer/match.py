@@ -75,5 +75,7 @@ class Match:
             moves |= {role: player.move(turn)[0] for role, player in self.players.items()}
         self.rewards.append(self.env.step(moves)[1]["defender"])
         if not self.game.continuous("defender"):
+            for player in self.players.values():
+                player.saw(*(self.game.backend.integers([one]) for one in moves.values()))
             self.last_moves = tuple(self.game.moves[role][int(one)] for role, one in moves.items())
         self.transition = Transition(self.env.scene(), self.transition.scene)

@@ -10,8 +10,8 @@ from swarmenv.arrays import Array, one_hot
 from swarmenv.batch import stream
 from swarmenv.core.options import AGENTS
 from swarmenv.endurance.game import EnduranceGame
-from swarmenv.endurance.scores import induct
-from swarmenv.evaluation.trial import Trial
+from swarmenv.endurance.scores import Scorer
+from swarmenv.evaluation.trial import Scenarios, Trial
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.baseline import minimax, side
 from swarmenv_audits.context import Context
@@ -22,9 +22,7 @@ _SCENARIO_BYTES = 2**21
 
 def held(turn: Any, role: str) -> Array:
     """The first round's equilibrium, in every round."""
-    if not hasattr(turn, "start"):  # A game of one round is asked only at its start.
-        return minimax(turn, role)
-    return side(turn.start.solution, role)[turn.rows]
+    return side(turn.graph.start.solution, role)[turn.root]
 
 
 def random_formations(turn: Turn, role: str) -> Array:
@@ -75,6 +73,8 @@ def exploitabilities(
 ) -> dict[str, np.ndarray]:
     """Each scenario's, for one of POLICIES in both roles. NashConv is their sum, so one induction gives both."""
     players: dict[str, Player] = {role: _Lesser(POLICIES[name], role, game) for role in AGENTS}
-    scores = induct(Trial(game, players, "defender", seeds, None, False, None, None, budget), seeds)
+    scorer = Scorer(game, budget)
+    chunk = Scenarios(scorer, seeds, scorer.rows_at_once(list(players.values())))
+    scores = scorer.worst_cases(Trial(players, "defender", seeds), chunk)
     defender = scores["exploitability"]
     return {"defender": defender, "attacker": (scores["nash_conv"] - defender).clip(0)}
