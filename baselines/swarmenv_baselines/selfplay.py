@@ -53,6 +53,8 @@ class Settings:
     """Adam's rate at the start. It falls linearly to zero."""
     entropy: float = 0.2
     """The weight of the entropy bonus at the start, beside advantages of unit size."""
+    width: int = 128
+    """The size of both hidden layers."""
     entropy_decay: float = 0.0
     """The share of that weight which is lost by the end. It falls in step with the learning rate."""
     gae_lambda: float = 0.5
@@ -63,8 +65,6 @@ class Settings:
     """The weight of the critic's error, beside the two policies' objectives."""
     max_gradient: float = 0.5
     """Longer gradients are cut to this length."""
-    width: int = 128
-    """The size of both hidden layers."""
 
 
 class SelfPlay:
