@@ -60,7 +60,7 @@ def source(path: Path) -> bytes:
         return b""
 
 
-_MODULES = [arrays, hashing, probes] + [
+_MODULES = [hashing, probes] + [
     import_module(found.name) for found in pkgutil.iter_modules(games.__path__, "swarmenv.games.")
 ]
 _LOADED = [
@@ -71,6 +71,7 @@ _LOADED = [
 ]
 for _module in _MODULES:
     _module.__class__ = _Watched
+for _module in (arrays, *_MODULES):
     source(Path(str(_module.__file__)))
 
 

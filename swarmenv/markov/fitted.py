@@ -8,10 +8,10 @@ leaves out a constant, on which no move depends.
 
 import numpy as np
 
-from swarmenv.arrays import Array, cast, clip01, like, namespace, to_numpy
+from swarmenv.arrays import Array, amax, amin, cast, clip01, like, namespace, on_host, to_numpy
 from swarmenv.games import markov
-from swarmenv.markov.branching import Tables, by_state
-from swarmenv.solvers.exploration import noise, wandering
+from swarmenv.markov.branching import Tables, by_state, room
+from swarmenv.solvers.exploration import noise, slices, wandering
 from swarmenv.solvers.simplex import exact
 
 STATES = 384
@@ -46,23 +46,28 @@ def fit_usual(tables: Tables, rounds: int, start: np.ndarray = markov.START) -> 
     One cloud holds states of all ages, so the fit serves any round of any episode with these tables. The second
     result is the form of the squared Mahalanobis distance from that cloud.
     """
-    model = tables.policies
-    xp, ages = namespace(model), like(_AGES, model)
     starts = clip01(start[:, None] + _SWARMS[:, None] * (2 * noise(0, 11, STATES) - 1))
-    cloud, *later = _walk(tables, like(starts, model)[None], _AGES.max())
-    for age, states in enumerate(later, 2):
-        cloud = xp.where(ages == age, states, cloud)
+    cloud = like(np.tile(starts, (len(tables.policies), 1, 1)), tables.policies)
+    for t, moves in enumerate(zip(*_random_moves(tables, _AGES.max()), strict=True)):
+        older = cast(like(np.flatnonzero(t < _AGES), cloud), "int64")
+        cloud[..., older] = tables.step(cloud[..., older], *(x[older] for x in moves))
     cloud = _jittered(cloud, 0.04)
-    following, utility = tables.branch(cloud)
-    vectors, projection = lifted(following), _projection(cloud)
-
+    some = slices(len(cloud), room(cloud, tables.pairs) // (2 * STATES))
+    forms = namespace(cloud).concatenate([_induced(tables.rows(p), cloud[p], rounds) for p in some])
     points = _on_host(cloud)
     distance = np.linalg.inv(points @ points.swapaxes(1, 2) / STATES + _RIDGE * np.eye(12))
     distance[:, -1, -1] -= 1.0
-    forms = [like(0.0 * distance, model)]
+    return forms, like(distance, cloud)
+
+
+def _induced(tables: Tables, cloud: Array, rounds: int) -> Array:
+    """The value functions of `fit_usual`, from its cloud."""
+    following, utility = tables.branch(cloud)
+    vectors, projection = lifted(following), _projection(cloud)
+    forms = [like(np.zeros((len(cloud), 12, 12)), cloud)]
     for _ in range(rounds - 1):
         forms.append(_fitted(projection, stage_games(utility, vectors, forms[-1])))
-    return xp.stack(forms, 1), like(distance, model)
+    return namespace(cloud).stack(forms, 1)
 
 
 def fit_from(tables: Tables, start: Array, rounds: int, last: Array) -> Array:
@@ -70,24 +75,22 @@ def fit_from(tables: Tables, start: Array, rounds: int, last: Array) -> Array:
 
     Each round has a cloud of its own, since far from the usual states no one quadratic fits them all.
     """
-    forms = [last]
-    for states in reversed(_walk(tables, start[..., None], rounds - 1)):
+    forms, walked = [last], [namespace(start).broadcast_to(start[..., None], (len(start), 11, STATES))]
+    for moves in zip(*_random_moves(tables, rounds - 1), strict=True):
+        walked.append(tables.step(walked[-1], *moves))
+    for states in walked[:0:-1]:
         cloud = _jittered(states, 0.01)
         following, utility = tables.branch(cloud)
         forms.append(_fitted(_projection(cloud), stage_games(utility, lifted(following), forms[-1])))
     return namespace(start).stack(forms[::-1], 1)
 
 
-def _walk(tables: Tables, starts: Array, rounds: int) -> list[Array]:
-    """Where random play stands after each round."""
-    states = [namespace(starts).broadcast_to(starts, (len(tables.policies), 11, STATES))]
-    moves = [
-        cast(like(wandering(1 + side, rounds, STATES, table.shape[1]), starts), "int64")
+def _random_moves(tables: Tables, rounds: int) -> list[Array]:
+    """Each side's moves (rounds, N), for the states of a cloud."""
+    return [
+        cast(like(wandering(1 + side, rounds, STATES, table.shape[1]), table), "int64")
         for side, table in enumerate(tables)
     ]
-    for policy, mode in zip(*moves, strict=True):
-        states.append(tables.step(states[-1], policy, mode))
-    return states[1:]
 
 
 def _jittered(cloud: Array, size: float) -> Array:
@@ -111,5 +114,10 @@ def _projection(cloud: Array) -> Array:
 
 
 def _fitted(projection: Array, games: Array) -> Array:
-    value = exact(games).value
+    if on_host(games):  # Most of these games have a saddle point, whose value needs no solver.
+        value = amax(amin(games))
+        if (mixed := value < amin(amax(games, -2))).any():
+            value[mixed] = exact(games[mixed]).value
+    else:
+        value = exact(games).value
     return (projection @ (value - value[:, :1])[..., None]).reshape(-1, 12, 12)

@@ -24,6 +24,7 @@ LEAST_GAP = 2e-5
 """Added to every `gap`, for rounding and for gains that take several deviations together."""
 ROW_BYTES = 2 * 144 * 8
 """An upper bound on what is kept of a scenario, for each round up to `DEPTH`."""
+_FITS_AT_ONCE = 256
 _KEPT_BYTES = 32 * 2**20
 _UTILITY_RANGE = 1.32
 
@@ -47,7 +48,7 @@ class Minimax:
     def solve(self, tables: Tables, similar: Tables, start: Array, rounds: int) -> Solution:
         """This round's equilibrium at `start` (B, 11), the V of the `rounds` left, and its estimated error."""
         xp, parts = namespace(start), []
-        for rows in slices(len(start), room(start, tables.pairs) // 96):
+        for rows in slices(len(start), room(start, tables.pairs) // 48):
             some, here = similar.rows(rows), start[rows]
             keys = _keys(some)
             forms, far = self._usual(some, keys, here, np.full(len(keys), rounds), min(rounds, HORIZON))
@@ -97,7 +98,7 @@ class Minimax:
         """The usual value functions (B, count, 12, 12) after each of the next rounds, and which states are far."""
         rows, depth = {key: row for row, key in enumerate(keys)}, min(int(rounds.max()), DEPTH)
         missing = [row for key, row in rows.items() if len(self._kept.get(key, ())) <= depth]
-        for part in slices(len(missing), room(here, tables.pairs) // fitted.STATES):
+        for part in slices(len(missing), _FITS_AT_ONCE):
             found = map(to_numpy, fitted.fit_usual(tables.rows(missing[part]), depth, self._start))
             for row, values, distance in zip(missing[part], *found, strict=True):
                 self._keep(keys[row], np.concatenate([distance[None], values]))

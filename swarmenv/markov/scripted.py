@@ -1,6 +1,6 @@
 """The Markov game's scripted baselines."""
 
-from swarmenv.arrays import Array, amax, amin, like, one_hot
+from swarmenv.arrays import Array, amax, amin, cast, like, namespace, one_hot
 from swarmenv.core.game import Game
 from swarmenv.games import markov
 from swarmenv.markov.game import _WEIGHTY_ROUNDS, MarkovGame
@@ -44,7 +44,7 @@ def searched_move(turn: Turn[MarkovGame], role: str, other: Array | None = None)
         other = one_hot(last, count, own) + like(last[:, None] < 0, own) / count
     theirs = (other[..., None] * theirs).sum(1)[:, None]
     policy, mode = (own, theirs) if defending else (theirs, own)
-    following, utility = markov.transition(state.coordinates[:, None], policy, mode)
+    following, utility = _each_move(game, state.coordinates[:, None], policy, mode)
 
     def plans(rounds: int) -> Array:
         if rounds == 1:
@@ -54,3 +54,12 @@ def searched_move(turn: Turn[MarkovGame], role: str, other: Array | None = None)
         return now * utility + (1.0 - now) * (amax(rest[:, 0], 0) if defending else amin(rest[0], 0))
 
     return best(turn.by_rounds(plans), role)
+
+
+def _each_move(game: MarkovGame, *parts: Array) -> tuple[Array, Array]:
+    """`markov.transition` of states, policies and modes (B, 1 or K, ...), on the game's kernels."""
+    xp, lead = namespace(parts[0]), (len(parts[0]), max(x.shape[1] for x in parts))
+    state, policy, mode = (xp.broadcast_to(x, (*lead, x.shape[2])).reshape(-1, 1, x.shape[2]) for x in parts)
+    no_edge = 0.0 * state[:, 0, 0]
+    following, utility = game.kernels.step(state[:, 0], no_edge, policy, mode, *[cast(no_edge, "int64")] * 2)
+    return following.reshape(*lead, 11), utility.reshape(lead)

@@ -184,7 +184,7 @@ def test_every_kernels_fingerprint_covers_the_code_that_it_calls():
     assert {"backends", "formation", "markov", "endurance"} <= {
         path.relative_to(root).parts[0] for path in files
     }
-    watched = {Path(module.__file__) for module in edits._MODULES}
+    watched = {Path(module.__file__) for module in (swarmenv.arrays, *edits._MODULES)}
     for path in files:
         module = import_module(".".join(path.relative_to(root.parent).with_suffix("").parts))
         covered = caching.sources(path).keys()

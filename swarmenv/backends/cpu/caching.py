@@ -62,7 +62,7 @@ def sources(path: Path) -> dict[Path, int]:
     while waiting:
         if (file := waiting.pop()) not in sums:
             sums[file], imported = _source(file)
-            waiting += imported
+            waiting += imported if file != Path(__file__) else ()  # No kernel calls what this file imports.
     return sums
 
 
