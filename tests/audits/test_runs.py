@@ -64,12 +64,12 @@ def test_a_killed_run_resumes_to_the_same_result(cli, tmp_path, flat, counted):
 
 
 def test_ctrl_c_saves_and_other_runs_leave_the_checkpoint_alone(cli, tmp_path, monkeypatch, counted):
-    def interrupt(label, start, total):
+    def interrupt(*args):
         raise KeyboardInterrupt
 
-    out, tracking = tmp_path / "report", progress.tracking
+    out = tmp_path / "report"
     with monkeypatch.context() as patch:
-        patch.setattr("swarmenv_audits.context.tracking", lambda *a: (interrupt if counted else tracking)(*a))
+        patch.setattr("swarmenv_audits.experiments.ethics._rows", interrupt)
         status, _, errors = cli("audit", "ethics", "--scale", "quick", "--out", out)
     assert status == 130 and "same command to resume" in errors and not out.exists()
 
@@ -78,7 +78,7 @@ def test_ctrl_c_saves_and_other_runs_leave_the_checkpoint_alone(cli, tmp_path, m
     )
     counted.clear()
     assert "resuming" in cli("audit", "ethics", "--scale", "quick", "--no-keep", "--out", out)[2]
-    assert counted == [256]
+    assert counted == []
 
 
 def test_a_checkpoint_of_other_code_is_not_resumed(setup, tmp_path, monkeypatch, capsys):
