@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
@@ -28,19 +28,23 @@ def evaluating(module: Any) -> Iterator[None]:
     torch = sys.modules["torch"]
     with LOCK, torch.no_grad():
         # A frozen TorchScript module has no mode.
-        modes = [(part, part.training) for part in module.modules() if hasattr(part, "training")]
-        own = [(part, dict(vars(part))) for part, _ in modes if type(part).train is not torch.nn.Module.train]
-        if any(training for _, training in modes):
-            with suppress(NotImplementedError):  # The mode of one from `torch.export` is fixed.
-                module.eval()
+        modes = {part: part.training for part in module.modules() if hasattr(part, "training")}
+        usual = torch.nn.Module.train, torch.nn.Module.eval
+        own = [(part, dict(vars(part))) for part in modes if (type(part).train, type(part).eval) != usual]
+        if own and any(modes.values()):
+            module.eval()
         # A `train` of the user's own may not undo what it set, such as a temperature that had been lowered.
         changed = [(part, {k: x for k, x in old.items() if vars(part).get(k) is not x}) for part, old in own]
         try:
+            for part in () if own else filter(modes.get, modes):  # This is all that the usual `eval` does.
+                part.training = False
             yield
         finally:
-            for part, training in modes:
-                if part.training != training:
+            for part, training in modes.items():
+                if own and part.training != training:
                     part.train(training)
+                elif training:
+                    part.training = True
             for part, attributes in changed:
                 vars(part).update(attributes)
 
