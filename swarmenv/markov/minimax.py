@@ -8,7 +8,7 @@ from swarmenv.arrays import Array, like, namespace, to_numpy
 from swarmenv.games import markov
 from swarmenv.markov import fitted
 from swarmenv.markov.branching import HORIZON, Tables, room
-from swarmenv.markov.handover import FitsByState, Heirs
+from swarmenv.markov.handover import FitsByState, HandedFit
 from swarmenv.markov.playout import play_out
 from swarmenv.solvers.equilibrium import Solution
 from swarmenv.solvers.exploration import slices
@@ -69,7 +69,7 @@ class Minimax:
         """
         keys, states = _keys(similar), to_numpy(here)
         forms, far = self._usual(similar, keys, here, rounds, 1)
-        heirs, host = [], tuple(map(to_numpy, tables))
+        fits, host = [], tuple(map(to_numpy, tables))
         for row in range(len(keys)) if self._handed else np.flatnonzero(far).tolist():
             key, left = keys[row], int(rounds[row])
             own = self._handed.find(key, left, states[row]) if self._handed else None
@@ -77,13 +77,13 @@ class Minimax:
                 own = self._own(similar, keys, here, row, left)
             if own is not None:
                 forms[row] = own[0]
-                heirs.append(Heirs(key, left, states[row, :, None], own))  # The other side asks too.
+                fits.append(HandedFit(key, left, states[row, :, None], own))  # The other side asks too.
                 if len(own) > 1:
                     nexts = Tables(*(table[row, None] for table in host)).branch(states[row, None, :, None])[
                         0
                     ]
-                    heirs.append(Heirs(key, left - 1, nexts.reshape(11, -1), own[1:]))
-        self._handed = FitsByState(heirs) if heirs else None
+                    fits.append(HandedFit(key, left - 1, nexts.reshape(11, -1), own[1:]))
+        self._handed = FitsByState(fits) if fits else None
         parts = []
         for rows in slices(len(here), room(here, tables.pairs)):
             following, utility = tables.rows(rows).branch(here[rows, :, None])

@@ -7,20 +7,19 @@ figure too kind, and never too harsh.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from swarmenv import hashing
 from swarmenv.arrays import Array, arange, namespace, one_hot, to_numpy
 from swarmenv.evaluation.plans import Plan, Record, Walk
-from swarmenv.games import markov
 from swarmenv.markov.beam import SURE, Beam, best_line
 from swarmenv.markov.scripted import searched_move
 from swarmenv.markov.target import Guess, Member, Nodes, Population, Target, drawn, replies
 from swarmenv.markov.values import fitted, regressed
 from swarmenv.policies import other_role
-from swarmenv.solvers.exploration import noise, slices
+from swarmenv.solvers.exploration import noise
 
 TRIALS = 4
 """Episodes on which each response is tried."""
@@ -171,7 +170,7 @@ class _Episodes(Walk):
         found = self.guess[:, self._target.game.backend.integers(reply), *self.each]
         return self._target.weights[self._t] * np.moveaxis(to_numpy(found), 0, -1)
 
-    def advance(self, own: np.ndarray, reply: np.ndarray, state: Any = None) -> None:
+    def advance(self, own: np.ndarray, reply: np.ndarray) -> None:
         self.step(*map(self._target.game.backend.integers, (own, reply)))
 
     def _believed(self, worths: list[Array]) -> Array:
@@ -223,56 +222,3 @@ def _predicted(forms: list[tuple[Array, Array]], t: int, nodes: Nodes) -> Array:
     slopes, offsets = forms[t]
     mix = (nodes.states @ slopes + offsets[nodes.scenario[:, None], nodes.own, nodes.reply]).clip(0) + 1e-30
     return mix / mix.sum(-1)[..., None]
-
-
-class Tree(Plan):
-    """The exact best response in a short game, from its whole tree."""
-
-    def __init__(self, target: Target, population: Population) -> None:
-        self.target, self.population, self.rounds = target, population, target.rounds
-        shapes = (11,), (target.moves, target.replies), ()
-        self._nothing = Guess(*(target.game.backend.floats(np.zeros((len(target.key), *x))) for x in shapes))
-
-    def walk(self, width: int) -> Walk:
-        return _TreeWalk(self, width)
-
-    def worst(self, stop: int | None = None) -> Array:
-        """The population's V (B,) against it. From round `stop` on, the equilibrium plays in its place."""
-        nodes = self.target.start(1)
-        return self._walked(0, nodes, self.population.belief(nodes), stop)[:, 0] * float(
-            self.target.weights[0]
-        )
-
-    def _walked(self, t: int, nodes: Nodes, belief: Array, stop: int | None) -> Array:
-        target, (count, width) = self.target, nodes.own.shape
-        if width > (most := max(2048 // count, 1)):
-            parts = [np.arange(width)[p] for p in slices(width, most)]
-            return np.concatenate([self._walked(t, nodes.at(p), belief[..., p], stop) for p in parts], 1)
-        if t == stop:
-            value = target.turn(t, nodes).solution.value.reshape(count, width)
-            return (value if target.role == "defender" else -value) / markov.discounts(self.rounds - t)[0]
-        mix, _, worth = self.expanded(t, nodes, belief, stop)
-        return replies(mix, worth).min(0)
-
-    def expanded(self, t: int, nodes: Nodes, belief: Array, stop: int | None = None) -> tuple[Array, ...]:
-        """`Population.strategy`, and what each pair of moves that can occur is worth."""
-        mix, after = self.population.strategy(t, nodes, belief)
-        worth = self.target.worth(nodes, self._nothing)
-        if t + 1 < self.rounds:
-            own, reply, node = np.nonzero(np.repeat((mix > 0).any(0).T[:, None], self.target.replies, 1))
-            children = self.target.step(nodes.at(node), *(np.tile(x, (len(mix), 1)) for x in (own, reply)))[0]
-            rest = self._walked(t + 1, children, np.moveaxis(after[:, own, :, node], 0, -1), stop)
-            worth[own, reply, :, node] += markov.GAMMA * rest.T
-        return mix, after, worth
-
-
-class _TreeWalk(_Episodes):
-    def __init__(self, tree: Tree, width: int) -> None:
-        self.studies = ()
-        self.target, self.population = tree.target, tree.population
-        super().__init__(self, np.zeros((len(tree.target.key), width), int))  # type: ignore[arg-type]
-        self._tree = tree
-
-    def look(self) -> Array:
-        self.mix, self._after, self.guess = self._tree.expanded(self._t, self._nodes, self._belief)
-        return one_hot(replies(self.mix, self.guess).argmin(0), self._target.replies, self.mix)

@@ -33,7 +33,7 @@ _TREE_NODES = 2**17
 """The last round's nodes in all the trees that are unrolled by default."""
 _PAIR_BYTES = 2**11
 """What the search for a scenario's worst case keeps of each pair of moves in each round."""
-_SEARCHED = 16
+_SEARCHED = 32
 """The most scenarios that are searched together."""
 
 
@@ -137,7 +137,8 @@ class Scorer(generic.Scorer[MarkovGame]):
     ) -> Contest:
         target, (weights, members) = Target(start, player.role, rows), zip(*player.members, strict=True)
         population = Population([self._member(target, one) for one in members], np.array(weights))
-        studies = [Study.of(target, one) for one in population.members]
+        pairs = zip(population.members, members, strict=True)
+        studies = [Study.of(target, asked, beam=not one.constant) for asked, one in pairs]
         return Contest(target, population, studies, [self._member(target, one) for one in rivals])
 
     def _member(self, target: Target, player: Player) -> Member:

@@ -8,7 +8,7 @@ from swarmenv.markov.solving import MAX_ROUNDS
 from swarmenv.policies.baseline import BEST_RESPONSE, MW, QRE, Baseline, best, blind, equilibrium, minimax
 from swarmenv.policies.turn import Turn
 
-NAMES = ("qre", "mw", "lookahead", BEST_RESPONSE, "minimax")
+NAMES = ("qre", "mw", "lookahead", "quick-search", BEST_RESPONSE, "minimax")
 
 
 def baselines(game: Game, role: str) -> dict[str, Baseline]:
@@ -17,7 +17,8 @@ def baselines(game: Game, role: str) -> dict[str, Baseline]:
         "qre": QRE,
         "mw": MW._replace(slow=True),
         "lookahead": Baseline(equilibrium, True),
-        BEST_RESPONSE: Baseline(searched_move, True),
+        "quick-search": Baseline(searched_move, True),
+        BEST_RESPONSE: Baseline(searched_move, True, slow=True),
         "minimax": Baseline(planned_move, True, slow=True),
     }
 
@@ -25,7 +26,7 @@ def baselines(game: Game, role: str) -> dict[str, Baseline]:
 def planned_move(turn: Turn[MarkovGame], role: str) -> Array:
     """The minimax strategy: from the whole tree in episodes of up to four rounds, and from a fit in longer ones."""
     game = turn.game
-    if (turn.round + turn.rounds_left).min() <= MAX_ROUNDS:
+    if not game.has_solver or (turn.round + turn.rounds_left).min() <= MAX_ROUNDS:
         return minimax(turn, role)
     return game.strategies(turn.state, turn.rounds_left)[role == "attacker"]
 
