@@ -10,6 +10,7 @@ import os
 import re
 import secrets
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -82,6 +83,7 @@ def write_output(path: StrPath, data: bytes | str, kind: str | None = None) -> N
     content = data.encode(errors="backslashreplace") if isinstance(data, str) else data
     with _naming(target):
         if _is_stream(target):
+            sys.stdout.flush()  # The stream may be this one.
             with target.open("ab") as stream:
                 stream.write(content)
         elif target.exists() and target.stat().st_nlink > 1:  # A new file would cut off its other names.

@@ -22,9 +22,10 @@ _CHUNK = 2**16
 _IGNORED = {"ignored", "ignored-region", "ignored-regions", "dontcare"}
 _VISDRONE_NUMBERS = {f"#{number}": name for number, name in enumerate((*visdrone.CLASSES, "others"))}
 
-
 Buckets = Callable[[NDArray[np.float64], Ints], Ints]
 """Gives each box of a file a number for its track, from the corners and the track ids."""
+Totals = dict[tuple[str, str, str], Ints]
+"""The files, images and boxes that each (input, format, family) gave."""
 
 
 class _File(NamedTuple):
@@ -50,8 +51,7 @@ class Collector:
 
     def __init__(self, sizes: Sizes, report: Report, family: str | None, buckets: Buckets) -> None:
         self.sizes, self.report, self.family, self.buckets = sizes, report, family, buckets
-        self.totals: defaultdict[tuple[str, str, str], Ints] = defaultdict(lambda: np.zeros(3, int))
-        """The files, images and boxes that each (input, format, family) gave."""
+        self.totals: Totals = defaultdict(lambda: np.zeros(3, int))
         self._images = 0
         self._classes: dict[str, int] = {}
         self._parts: defaultdict[tuple[str, bool], list[tuple[NDArray[np.float64], NDArray[np.int32]]]]
@@ -168,7 +168,7 @@ def _clean(
     traits[:, 1] = kinds[traits[:, 1]]
     ignored = ~again & (traits[:, 1] < 0)
     empty = ~again & ~ignored & (boxes[:, 2:] == 0).any(axis=1)
-    past, just_past = np.full((2, len(boxes)), not labels.relative)
+    past, just_past = np.full((2, len(boxes)), not (labels.relative or labels.by_corners))
     outside, clipped = np.zeros((2, len(boxes)), bool)
     for axis in (0, 1):
         low, high = boxes[:, axis], boxes[:, axis + 2]

@@ -5,12 +5,12 @@ import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from swarmenv.annotations.boxes import Boxes
-from swarmenv.annotations.collector import Buckets, Collector
+from swarmenv.annotations.collector import Buckets, Collector, Totals
 from swarmenv.annotations.columns import parse_names
 from swarmenv.annotations.detect import detect
 from swarmenv.annotations.entries import Entry
@@ -21,30 +21,24 @@ from swarmenv.annotations.sequences import GroundTruth
 from swarmenv.annotations.size_table import parse_size, read_size_table
 from swarmenv.annotations.sizes import Sizes
 from swarmenv.annotations.tree import Tree
+from swarmenv.outputs import StrPath
 
-StrPath = str | os.PathLike[str]
-Track = Callable[[Sequence[Any], str], Iterable[Any]]
-
-
-class Dataset(NamedTuple):
-    """The boxes by family, and the files, images and boxes that each (input, format, family) gave."""
-
-    groups: list[Boxes]
-    totals: dict[tuple[str, str, str], list[int]]
+Track = Callable[..., Iterable[Any]]
+"""Loops over its argument, with a `description`, as Rich's `Progress.track` does."""
 
 
 def read_dataset(
     paths: StrPath | Iterable[StrPath],
     report: Report,
+    buckets: Buckets,
+    track: Track,
     format: str | None,
     family: str | None,
     image_sizes: StrPath | None,
     image_size: str | tuple[int, int] | None,
     columns: str | Sequence[str] | None,
-    buckets: Buckets,
-    track: Track,
-) -> Dataset:
-    """Read the annotations, with the options of `build_sketch`, and account for the rest in `report`."""
+) -> tuple[list[Boxes], Totals]:
+    """The boxes by family, read with the options of `build_sketch`. All that is left out is told in `report`."""
     inputs = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if format is not None and format.lower() not in READERS:
         raise ValueError(f"unknown format {format!r}; choose {', '.join(READERS)}")
@@ -62,16 +56,15 @@ def read_dataset(
         collector = Collector(Sizes(tree, table, default), report, family and family.lower(), buckets)
         table_path = image_sizes and os.path.abspath(os.path.expanduser(image_sizes)).replace(os.sep, "/")
         entries = [entry for entry in tree.entries.values() if entry.path != table_path]
-        files = detect(
-            track(entries, "Detecting formats"), context, READERS[format.lower()] if format else None
-        )
+        forced = READERS[format.lower()] if format else None
+        files = detect(track(entries, description="Detecting formats"), context, forced)
         for (place, _), contents in groupby(_read_files(files, context, track), _place):
             collector.add(place, contents)
     groups = collector.families()
     if not groups:
         raise ValueError(_nothing_usable(report))
     _advise(report, groups)
-    return Dataset(groups, {key: counts.tolist() for key, counts in sorted(collector.totals.items())})
+    return groups, collector.totals
 
 
 def _read_files(
@@ -81,7 +74,7 @@ def _read_files(
     for entry, reader in files:
         context.peers.setdefault((entry.folder, reader.name), []).append(entry)
     truth, predictions = GroundTruth(context.report), []
-    for entry, reader in track(files, "Reading annotations"):
+    for entry, reader in track(files, description="Reading annotations"):
         with context.report.guard(entry.shown):
             if (labels := reader.read(entry, context)).predicted:
                 predictions.append((entry, reader, labels))

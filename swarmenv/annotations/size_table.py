@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from swarmenv.annotations.entries import Entry, image_key
 from swarmenv.annotations.readers.base import Size
 from swarmenv.annotations.report import MalformedError
-from swarmenv.annotations.text import UNDECODED, is_number, read_lines, split_fields, to_size
+from swarmenv.annotations.text import is_number, read_lines, split_fields, to_size
 
 _NAME_COLUMNS = ("stem", "filename", "file", "name", "image", "path", "sequence")
 
@@ -73,8 +73,6 @@ def _add(sizes: dict[str, Size], fields: list[str], columns: tuple[int, int, int
     name, width, height = (fields[index] for index in columns or range(3))
     if not name:
         raise MalformedError("the image's name is missing")
-    if UNDECODED in name:
-        raise MalformedError(f"the name {name!r:.60} is not valid text; save the file as UTF-8")
     size = to_size(width, height)
     if (earlier := sizes.setdefault(image_key(name), size)) != size:
         raise MalformedError(f"{name!r:.60} was given another size before: {earlier[0]}x{earlier[1]}")

@@ -54,17 +54,9 @@ def build(
     # An earlier sketch inside an input folder is no input. The folder's other files are of another kind.
     check_output(output, "sketch", [image_sizes, *(path for path in paths if not Path(path).is_dir())])
     report = Report(skip_bad, force)
+    options = {"format": format, "family": family, "image_sizes": image_sizes, "image_size": image_size}
     with progress_bar() as bar:
-        sketch = build_with_report(
-            paths,
-            report,
-            format,
-            family,
-            image_sizes,
-            image_size,
-            track=lambda items, description: bar.track(items, description=description),
-            columns=columns,
-        )
+        sketch = build_with_report(paths, report, bar.track, columns=columns, **options)
     sketch.save(output)
     _warn(report.warnings)
     if as_json:

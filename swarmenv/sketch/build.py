@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from swarmenv.annotations.boxes import Boxes
-from swarmenv.annotations.dataset import StrPath, Track, read_dataset
+from swarmenv.annotations.dataset import Track, read_dataset
 from swarmenv.annotations.report import Report
+from swarmenv.outputs import StrPath
 from swarmenv.sketch import tokens
 from swarmenv.sketch.advice import fill_warnings
 from swarmenv.sketch.core import Sketch, Source
@@ -46,39 +47,25 @@ def build_sketch(
             usable box.
     """
     report = Report(skip_bad, force)
-    sketch = build_with_report(paths, report, format, family, image_sizes, image_size, columns=columns)
+    options = {"format": format, "family": family, "image_sizes": image_sizes, "image_size": image_size}
+    sketch = build_with_report(paths, report, lambda items, description: items, columns=columns, **options)
     for message in report.warnings:
         warnings.warn(message, stacklevel=2)
     return sketch
 
 
 def build_with_report(
-    paths: StrPath | Iterable[StrPath],
-    report: Report,
-    format: str | None,
-    family: str | None,
-    image_sizes: StrPath | None,
-    image_size: str | tuple[int, int] | None,
-    track: Track = lambda items, description: items,
-    columns: str | Sequence[str] | None = None,
+    paths: StrPath | Iterable[StrPath], report: Report, track: Track, **options: Any
 ) -> Sketch:
     """`build_sketch`, which also fills in `report` and loops over the files through `track`."""
-    groups, totals = read_dataset(
-        paths, report, format, family, image_sizes, image_size, columns, tokens.track_buckets, track
-    )
-    sources = tuple(Source(*key, *counts) for key, counts in totals.items())
-    sketch = _assemble(groups, sources)
-    report.warnings += fill_warnings(sketch)
-    return sketch
-
-
-def _assemble(groups: list[Boxes], sources: tuple[Source, ...]) -> Sketch:
+    groups, totals = read_dataset(paths, report, tokens.track_buckets, track, **options)
+    sources = tuple(Source(*key, *totals[key]) for key in sorted(totals))
     forms = [form for boxes in groups for form in tokens.tokenize(boxes)]
     found: Iterable[str] = chain(*forms)
     distinct = sum(map(len, forms))
     if len({form.prefix for form in forms}) < len(forms):  # one family, both with tracks and without
         distinct = len(found := set(found))
-    return Sketch(
+    sketch = Sketch(
         tokens.bloom(found),
         np.sum([tokens.spatial_prior(boxes) for boxes in groups], axis=0),
         records=sum(source.records for source in sources),
@@ -88,3 +75,5 @@ def _assemble(groups: list[Boxes], sources: tuple[Source, ...]) -> Sketch:
         sources=sources,
         parameters=tokens.PARAMETERS,
     )
+    report.warnings += fill_warnings(sketch)
+    return sketch

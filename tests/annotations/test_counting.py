@@ -78,6 +78,14 @@ def test_a_part_of_a_json_is_not_counted_again(tmp_path):
     assert build_sketch([part, whole]) == build_sketch(whole)
 
 
+def test_an_image_that_a_json_lists_twice_counts_once_unless_in_two_videos(tmp_path):
+    data = samples.coco_data(SCENE[:1] * 2)
+    data["images"][1]["file_name"] = data["images"][0]["file_name"]
+    assert build_sketch(put(tmp_path / "a.json", json.dumps(data))).records == 12
+    data["images"][1]["video_id"] = 2
+    assert build_sketch(put(tmp_path / "a.json", json.dumps(data))).records == 24
+
+
 def test_linked_folders_are_read_once(tmp_path):
     root = samples.voc(tmp_path / "real", SCENE)
     with suppress(OSError):

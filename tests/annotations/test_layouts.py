@@ -188,6 +188,12 @@ def test_no_row_of_a_named_table_is_lost_in_silence(tmp_path, report):
         build_sketch(put(tmp_path / "a.csv", text + "end of list"), image_size=SIZE)
 
 
+@pytest.mark.parametrize("format", ["voc", "cvat", "dota", "table", "yolo"])
+def test_large_central_objects_are_no_sign_of_misread_corners(tmp_path, report, format):
+    portraits = [[samples.Box(400 + n, 220, 560, 330)] for n in range(12)]
+    assert not report(samples.WRITERS[format](tmp_path / "data", portraits), *PIXELS)["doubts"]
+
+
 def test_a_wrong_image_size_stops_the_build(tmp_path):
     with pytest.raises(ValueError, match="outside their image: are the image sizes"):
         build_sketch(samples.visdrone(tmp_path, SCENE), image_size=(640, 480))

@@ -53,7 +53,7 @@ class Labels:
 
     Boxes are in pixels from the top left, or in fractions of the image if `relative`. `family` is the
     reader's guess. `ignored` counts the regions that the file marks as not to be used. `predicted` says that
-    the boxes look like a model's output.
+    the boxes look like a model's output, and `by_corners` that the file gave their corners and not their sizes.
     """
 
     family: str = "generic"
@@ -64,6 +64,7 @@ class Labels:
     classes: dict[str, int] = field(default_factory=dict)
     tracks: dict[Hashable, int] = field(default_factory=dict)
     predicted: bool = False
+    by_corners: bool = False
     _boxes: "array[float]" = field(default_factory=lambda: array("d"))
     _traits: "array[int]" = field(default_factory=lambda: array("i"))
 

@@ -68,7 +68,7 @@ class _Contents:
 
     def __init__(self, entry: Entry, context: Context) -> None:
         self.entry, self.report = entry, context.report
-        self.labels = Labels()
+        self.labels = Labels(by_corners=True)
         self.tasks: dict[str, _Task] = {}
         self.frames: dict[str, dict[int, int]] = {}
         """By task and frame number, the place in `labels.images`."""

@@ -42,7 +42,7 @@ def _fits(row: Sequence[float]) -> bool:
 
 
 def _read(entry: Entry, context: Context) -> Labels:
-    labels = Labels(images=[Image(entry.name)])
+    labels = Labels(images=[Image(entry.name)], by_corners=True)
 
     def take(line: str) -> None:
         fields = split_fields(line)

@@ -39,7 +39,9 @@ def _read(entry: Entry, context: Context) -> Labels:
     tracked = named.places.keys() >= {"frame", "id"}
     if not table.by_option:
         _check_unknown_columns(table, named, context.report, tracked)
-    labels = Labels("uavswarm" if tracked else "generic", named.relative)
+    labels = Labels(
+        "uavswarm" if tracked else "generic", named.relative, by_corners="width" not in named.form
+    )
     places: dict[tuple[str, str], int] = {}
     if named.assumed:
         text = (

@@ -39,7 +39,7 @@ def _read(entry: Entry, context: Context) -> Labels:
         raise foreign.xml(root)
     nodes = list(children(entry, limits.XML_BYTES))
     _refuse_lookalikes(nodes)
-    labels = Labels(images=[Image(entry.name)])
+    labels = Labels(images=[Image(entry.name)], by_corners=True)
     for node in [node for node in nodes if node.tag == "size"][:1]:
         try:
             labels.images[0].size = stated_size(node.value("width"), node.value("height"))
