@@ -181,6 +181,10 @@ def test_a_private_report_stays_private(audit, out):
     assert audit()[0] == 0 and {path: path.stat().st_mode & 0o777 for path in modes} == modes
 
 
+def test_a_checkpoint_has_the_name_that_earlier_releases_gave_it(setup):
+    assert setup.checkpoint_name("field") == "field-tiny-f3a8cf7c9da626fd.npz"
+
+
 def test_two_runs_do_not_share_a_folder(audit, out):
     first = Output(out)
     first.open()
