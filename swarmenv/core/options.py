@@ -79,6 +79,8 @@ class Options:
     """The values of the game's `own_options`."""
     registered: Entry | None = field(default=None, repr=False)
     """The entry of an ID that a user registered. A built-in's follows from `game` and `preset`."""
+    stored: bool = field(default=False, repr=False, compare=False)
+    """Whether they come from a pickle. Its game plays on as it did, even if it would now be refused."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         values = {name: getattr(self, name) for name in (*EnvOptions.__annotations__, "own")}
@@ -87,7 +89,7 @@ class Options:
     @classmethod
     def unpickled(cls, entry: Entry, values: Mapping[str, Any]) -> "Options":
         """Options that were checked when they were first made."""
-        return cls(game=entry.game.name, registered=None if entry.built_in else entry, **values)
+        return cls(game=entry.game.name, registered=None if entry.built_in else entry, stored=True, **values)
 
     @property
     def entry(self) -> Entry:

@@ -96,7 +96,7 @@ class FormationGame(Game):
             layouts.shapes(defences.values(), options.n_defenders, geometry),
             layouts.shapes(attacks.values(), options.n_attackers, geometry),
         )
-        for formations, offsets in zip((defences, attacks), shapes, strict=True):
+        for formations, offsets in () if options.stored else zip((defences, attacks), shapes, strict=True):
             check_placement(formations, offsets, None if self.varied else constants["asset"])
         self.defender_shapes, self.attacker_shapes = (backend.floats(x[None]) for x in shapes)
         if options.obs_mode == "matchups":

@@ -9,7 +9,7 @@ from swarmenv.checks import check_number, suggestion
 from swarmenv.games import endurance, layouts, markov
 
 MAX_MOVES = 16
-MAX_NAME = 1000
+MAX_NAME = 100_000
 MAX_POINTS = 4096
 MAX_SCREENS = 256
 MAX_JITTER = 0.25
@@ -80,7 +80,7 @@ def _table(name: str, value: Any, entry: Callable[[str, Any], Any]) -> dict[str,
             or len(given) > MAX_NAME
         ):
             raise ValueError(
-                f"{name} has a move named {given!r:.60}; a name is printable text, of up to {MAX_NAME} characters"
+                f"{name} has a move named {given!r:.60}; a name is printable text, of up to {MAX_NAME:,} characters"
             )
         move = unicodedata.normalize("NFC", str(given))  # Macs may save an accent apart from its letter.
         if move in table:

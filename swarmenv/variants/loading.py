@@ -14,7 +14,7 @@ from swarmenv.variants.variant import Variant
 VariantSource: TypeAlias = Variant | Mapping[str, Any] | str | os.PathLike[str]
 """A variant, its fields as a dict, the path of its file, or a bundled one's name."""
 
-_MAX_CHARS = 2**24
+_MAX_CHARS = 2**25
 _BUNDLED = files(__package__) / "bundled"
 
 

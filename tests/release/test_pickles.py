@@ -111,3 +111,10 @@ def test_a_pickle_of_a_later_format_is_refused(monkeypatch):
 def test_only_the_names_in_old_pickles_come_back():
     with pytest.raises(ImportError):
         from swarmenv.policies.markov import baselines  # noqa: F401
+
+
+def test_a_stored_game_whose_variant_is_now_refused_plays_on():
+    env, reward = pickle.loads(lzma.decompress((HERE / "0.3.0/overhanging.xz").read_bytes()))
+    with pytest.raises(ValueError, match="outside the unit square"):
+        swarmenv.formation_v0.parallel_env(variant=env.options.variant, n_defenders=2)
+    assert copy.deepcopy(env).step({"defender": 0, "attacker": 1})[1]["defender"] == pytest.approx(reward)
