@@ -27,7 +27,8 @@ from swarmenv.batch.sb3 import VecEnv
 from swarmenv.games import markov
 from swarmenv_baselines.callbacks import ExploitabilityCallback
 
-ID, ROWS, ROUNDS = "MarkovVaried-v0", 6, 4
+ID, ROWS, ROUNDS = "MarkovVaried-v0", 6, 5
+"""In a game of this length, `evaluate` samples the same moves of the opponent as an environment does."""
 SHORT = {"episodes": 2, "max_cycles": 1}
 NOISY = ("FormationVaried-v0", {"obs_mode": "state", "episodes": 32})
 
@@ -416,7 +417,8 @@ def test_a_users_own_memory():
     each = [evaluate("FormationVaried-v0", name, **options) for name in ("ring", "screen")]
     close(result.value.mean, np.mean([one.value.mean for one in each]), 1e-6)
     close(result.security.mean, np.mean([one.security.mean for one in each]), 1e-6)
-    assert (result.method, result.exploitability_bound, result.nash_conv) == ("lower bound", None, None)
+    assert (result.method, result.exploitability_bound) == ("lower bound", None)
+    assert result.nash_conv.mean >= result.exploitability.mean
     assert evaluate("FormationVaried-v0", Counter(), **options).exploitability == each[0].exploitability
 
 
