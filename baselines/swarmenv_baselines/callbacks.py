@@ -7,6 +7,7 @@ require("train", "swarmenv_baselines.callbacks")
 from typing import Any  # noqa: E402
 
 from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
+from stable_baselines3.common.vec_env import SubprocVecEnv  # noqa: E402
 
 import swarmenv  # noqa: E402
 from swarmenv.checks import check_int  # noqa: E402
@@ -18,8 +19,6 @@ from swarmenv_baselines.seeds import VALIDATION  # noqa: E402
 __all__ = ["ExploitabilityCallback"]
 
 SCORES = ("value", "security", "exploitability")
-_PLAY = ("preset", "sketch", "n_defenders", "n_attackers", "max_cycles", "defender_action")
-"""The options that a model does not bring to `evaluate` by itself."""
 
 
 class ExploitabilityCallback(BaseCallback):
@@ -84,11 +83,10 @@ class ExploitabilityCallback(BaseCallback):
         steps = self.model.num_timesteps
         if self.history and self.history[-1][0] == steps:
             return
-        role = own_role(self.model) or "defender"
-        trained = wrappers.unwrap(self.training_env, role).options
-        options: dict[str, Any] = {"role": role}
-        if trained is not None and trained.env_id == check_env_id(self.env_id):
-            options |= {name: getattr(trained, name) for name in _PLAY} | dict(trained.own)
+        core = wrappers.unwrap(self.training_env, own_role(self.model) or "defender").core
+        remote = isinstance(core, SubprocVecEnv)
+        trained_on, options = core.get_attr("_play_options", 0)[0] if remote else core._play_options
+        options = options if trained_on == check_env_id(self.env_id) else {}
         result = swarmenv.evaluate(self.env_id, self.model, **options | self.options)
         self.history.append((steps, result))
         for name in SCORES:

@@ -28,6 +28,13 @@ class FixedOptions:
         """The options that the environment was made with."""
         raise NotImplementedError
 
+    @property
+    def _play_options(self) -> tuple[str, dict[str, Any]]:
+        """The ID, and the options that are neither a view nor a variant. A worker can send these without the class."""
+        options = self.options
+        names = "preset", "sketch", "n_defenders", "n_attackers", "max_cycles", "defender_action"
+        return options.env_id, {name: getattr(options, name) for name in names} | dict(options.own)
+
 
 for _name in EnvOptions.__annotations__:
     if _name not in WRITABLE:

@@ -88,7 +88,7 @@ class Mixture(Composite):
         for weight, given, loaded in self._flattened():
             yield weight, given if isinstance(given, str) and scripted.baseline(given, game, role) else loaded
 
-    def _nested(self) -> "tuple[list[Mixture], list[tuple[Mixture, int]]]":
+    def _nested(self) -> "tuple[list[Mixture], list[tuple[Mixture, Any]]]":
         """Each mixture that can be drawn, after those inside it; and the places of all other members, in order."""
         mixtures, places, seen = [], [], {self}
         path = [(self, iter(np.flatnonzero(self.weights)))]

@@ -29,7 +29,7 @@ def links(model: Any, game: Game, role: str) -> list[Link]:
     policy = model.policy
     training = Training([], model.observation_space, None) if model.env is None else unwrap(model.env, role)
     _check_normaliser(model, training)
-    if training.options is None:
+    if training.core is None:
         _check_unwrapped(model, training.space, game)
     elif _shapes(training.space) != _shapes(game.observation_space()):
         raise ValueError(
@@ -66,7 +66,7 @@ def _answer(policy: Any, seen: Any, starts: np.ndarray, kept: Any) -> tuple[Any,
 def _check_normaliser(model: Any, training: Training) -> None:
     """A saved model holds no statistics, but its last observations show whether it had a normaliser."""
     last = model._last_obs
-    if model.get_vec_normalize_env() is not None or (training.options is not None and last is not None):
+    if model.get_vec_normalize_env() is not None or (training.core is not None and last is not None):
         return
     had_one = isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
     if had_one or (model.env is None and last is not None and not _within(last, training.space)):

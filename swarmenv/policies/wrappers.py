@@ -20,7 +20,6 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from stable_baselines3.common import vec_env
 
 from swarmenv.core.observations import map_observation
-from swarmenv.core.options import Options
 from swarmenv.policies import modules
 from swarmenv.policies.origin import mark_of
 from swarmenv.policies.protocol import ADVICE, Link
@@ -44,28 +43,28 @@ class Training(NamedTuple):
     """From the innermost wrapper outwards."""
     space: gymnasium.Space[Any]
     """The observations that the first link took."""
-    options: Options | None
-    """Those of the environment inside all wrappers, unless that is closed or was left out of a pickle."""
+    core: Any
+    """The environment inside all wrappers, or its `SubprocVecEnv`. None if that is closed or a pickle left it out."""
 
 
 def unwrap(env: Any, role: str) -> Training:
     """Take a model's environment apart, or raise ValueError."""
     links: list[Link] = []
     while _library(env) != "swarmenv":
-        if type(env) in (vec_env.DummyVecEnv, vec_env.SubprocVecEnv) and not getattr(env, "closed", False):
+        remote = type(env) is vec_env.SubprocVecEnv
+        if remote and (env.closed or env.waiting):
+            return Training(links, env.observation_space, None)
+        if remote or type(env) is vec_env.DummyVecEnv:
             _check_rows(env)
-        if type(env) is vec_env.SubprocVecEnv:
-            with modules.LOCK:
-                return Training(
-                    links, env.observation_space, None if env.closed else env.get_attr("options", 0)[0]
-                )
+        if remote:
+            break
         inner = _inner(env)
         if not _harmless(env):
             links.insert(0, _link(env, inner, role))
         if inner is None:
             return Training(links, env.observation_space, None)
         env = inner
-    return Training(links, _space(env, role), env.options)
+    return Training(links, _space(env, role), env)
 
 
 def _library(layer: Any) -> str:

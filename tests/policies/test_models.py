@@ -233,6 +233,9 @@ def test_wrappers_in_other_processes_are_read_by_name():
     assert evaluate(ID, plain, **SHORT).value == expected
     with pytest.raises(ValueError, match="Squared, in another process"):
         evaluate(ID, wrapped, **SHORT)
+    scores = ExploitabilityCallback(ID, **SHORT, seed=0)
+    plain.learn(0, callback=scores)
+    assert scores.history[0][1].value == expected
     for one in plain, wrapped:
         one.env.close()
     assert evaluate(ID, plain, **SHORT).value == expected
