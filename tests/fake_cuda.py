@@ -10,6 +10,7 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._pytree import tree_leaves, tree_map_only
 
 from swarmenv.backends import graphs
+from swarmenv.batch import rehearsal
 
 
 class _WithoutDeviceGuard(TorchFunctionMode):
@@ -41,12 +42,13 @@ class _WithoutDeviceGuard(TorchFunctionMode):
 
 
 @contextmanager
-def fake_cuda(waits=("exact", "_check_actions")):
+def fake_cuda(waits=("exact", "quantal_response", "_in_arrays", "_check_actions")):
     """Tensors have a shape and a device but no values: mixing devices raises, and so does reading a value.
 
-    The functions in `waits` may ask whether anything went wrong, and are told that nothing did.
+    The functions in `waits` may ask whether anything is wrong or left to do, and are told that nothing is.
     """
     with (
+        patch.object(rehearsal, "DEVICES", ()),
         patch.object(graphs, "available", lambda device: False),
         FakeTensorMode(),
         _WithoutDeviceGuard(waits),

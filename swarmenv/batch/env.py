@@ -503,8 +503,8 @@ class TensorEnv(ArrayEnv["torch.Tensor"]):
         Moves are drawn with each scenario's own random numbers, as an opponent's are. No gradients are kept.
 
         Args:
-            policies: for "defender" and for "attacker", a policy of any kind; or one for both. A torch module that plays
-                both is asked once a round, and may answer with a dict of both roles' probabilities.
+            policies: for "defender" and for "attacker", a policy of any kind; or one for both. A torch module that
+                plays both is asked once a round, and may answer with a dict of both roles' probabilities.
             steps: the number of rounds, T.
 
         Example:

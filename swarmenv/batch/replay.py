@@ -53,7 +53,8 @@ class Replays:
     """The graphs of one batch. A method gives None where a replay cannot serve."""
 
     def __init__(self, env: Any) -> None:
-        self.env, self.game = weakref.proxy(env), env.game
+        self.env: Any = weakref.proxy(env)
+        self.game = env.game
         built_in = any(type(self.game) is entry.game for entry in ENTRIES.values() if entry.built_in)
         self._possible = built_in and graphs.available(env.device) and not self.game.backend.compile
         self._bytes = env.num_envs * self.game.row_bytes if built_in else 0
@@ -129,7 +130,7 @@ class Replays:
             played, stacks = graph()
         play = rollout.stacked(played)
         for role in (player.role for player in players if not player.constant):
-            external._checked(play.probabilities[role].flatten(0, 1), self.game, role, steps * env.num_envs)
+            external.checked(play.probabilities[role].flatten(0, 1), self.game, role, steps * env.num_envs)
         env._state = refilled(env._state, iter(stacks.copies()))
         for _ in range(steps):
             env._counters = env._counters.advanced().renewed(self.rounds)[0]
@@ -167,7 +168,7 @@ class Replays:
         if not self._graphs:
             self._load()
             # In this order, the rounds use what the game has kept of the episode's first observation.
-            parts = {
+            parts: dict[str, Any] = {
                 "draw": self._draw,
                 "observe": partial(self.game.observe, self._state),
                 **({"round": partial(self._round, False, True)} if self.rounds > 1 else {}),

@@ -95,7 +95,7 @@ def stepped(env: Any, players: list[Player], steps: int) -> list[Round]:
     def together(turn: Turn) -> list[Array]:
         mixes = []
         for role, answer in answers(players[0].policy, turn).items():
-            mix = game.backend.floats(external._checked(answer, game, role, env.num_envs))
+            mix = game.backend.floats(external.checked(answer, game, role, env.num_envs))
             mixes.append(legal_only(game, turn.state, role, mix))
         return mixes
 

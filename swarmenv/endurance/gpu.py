@@ -7,7 +7,6 @@ import triton
 import triton.language as tl
 
 from swarmenv.arrays import Array
-from swarmenv.backends.gpu import panels
 from swarmenv.backends.gpu.backend import falling_back_to
 from swarmenv.backends.gpu.panels import ROWS, copy_parts, later, sources
 from swarmenv.backends.gpu.runtime import (
@@ -55,13 +54,8 @@ class Kernels(rules.Kernels):
         (count, width), progress = schedule.shape, self._progress(schedule, round, rounds, stocks)
         parts = sources(self.backend.reals(*scenario))
         out = empty(progress[0], count, parts[2][-1] + width + 3)
-        constants = {
-            "WIDTH": width,
-            "STAKES": power_of_two(width),
-            "COLUMNS": panels.TUNE.get("columns", 32),
-            "num_warps": panels.TUNE.get("warps", 1),
-        }
-        launch(_vector, count, panels.TUNE.get("rows", ROWS), *parts, *progress, out, **constants)
+        sizes = {"WIDTH": width, "STAKES": power_of_two(width), "COLUMNS": 32, "num_warps": 1}
+        launch(_vector, count, ROWS, *parts, *progress, out, **sizes)
         return out
 
     @_or_rules

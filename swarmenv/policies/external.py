@@ -56,7 +56,7 @@ class Caller:
             answer, new = link.apply(answer, starts, old)
             kept.append(new)
         self.round, self.kept = played.copy(), kept
-        return _checked(answer, self._game, self._role, len(played))
+        return checked(answer, self._game, self._role, len(played))
 
 
 def _links(policy: Any, game: Game, role: str) -> list[Link]:
@@ -84,7 +84,8 @@ def _call(policy: Any, observation: Any, starts: np.ndarray, kept: None) -> tupl
         return policy(modules.inputs(module, observation) if module is policy else observation), None
 
 
-def _checked(answer: Any, game: Game, role: str, rows: int) -> Array:
+def checked(answer: Any, game: Game, role: str, rows: int) -> Array:
+    """A policy's answer as probabilities (rows, moves), or as continuous actions. On a GPU this waits."""
     answer = getattr(answer, "probs", answer)  # A categorical distribution.
     coarse = "float16" in str(getattr(answer, "dtype", ""))
     if coarse:

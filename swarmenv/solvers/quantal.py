@@ -14,7 +14,6 @@ from swarmenv.arrays import (
     like,
     matmul,
     namespace,
-    on_host,
     softmax,
     to_numpy,
     widest,
@@ -40,7 +39,8 @@ def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solut
     """The strategies with row = softmax(strength U col) and col = softmax(-strength row U).
 
     A zero-sum game has exactly one such pair. Strength 0 is uniform play, and a large strength approaches a
-    Nash equilibrium. Each game follows its pair up from strength 0 by Newton's method, in strides that adapt.
+    Nash equilibrium. Each game follows its pair up from strength 0 by Newton's method, in strides that adapt. On a
+    GPU this waits for the device.
 
     Args:
         U: the row player's payoffs (..., rows, columns).
@@ -48,8 +48,7 @@ def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solut
         fused: whether to use the device's kernel, unless `U` needs gradients; "triton" insists on Triton's.
 
     Raises:
-        ValueError: if the strength times the payoffs' range is too large to follow, from about 1e7 up. Nothing
-            waits for a GPU, so there such a game gets NaN.
+        ValueError: if the strength times the payoffs' range is too large to follow, from about 1e7 up.
 
     Example:
         >>> quantal_response([[1.0], [0.0]], 1.0).row.round(3).tolist()
@@ -57,16 +56,15 @@ def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solut
     """
     U = checked(U)
     strength = check_number("strength", strength, 0.0, MAX_STRENGTH)
-    if (found := in_triton(U, fused, "quantal_response", strength, _MAX_STRIDES)) is not None:
-        return found
-    if fused and fusable(U):
+    found = in_triton(U, fused, "quantal_response", strength, _MAX_STRIDES)
+    if found is None and fused and fusable(U):
         from swarmenv.backends.cpu import quantal
 
         found = from_kernel(U, *quantal.solve(to_numpy(U).reshape(-1, *U.shape[-2:]), strength, _MAX_STRIDES))
-    else:
+    elif found is None:
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             found = _in_arrays(U, strength)
-    if found is None or (on_host(U) and (found.value != found.value).any()):
+    if found is None or (found.value != found.value).any():
         raise ValueError(
             f"strength {strength:g} times the payoffs' range is too large for a quantal response in float64; "
             "scale the payoffs down or lower the strength, or take the limit, which is solvers.exact"
@@ -76,20 +74,20 @@ def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solut
 
 def _in_arrays(U: Array, strength: float) -> Solution:
     """The same, with NaN in the games that run out of strides."""
-    xp, host = namespace(U), on_host(U)
+    xp = namespace(U)
     A = cast(U, widest(U))
     high, low = amax(A, (-2, -1))[..., None], amin(A, (-2, -1))[..., None]
     A = A - 0.5 * (high + low)[..., None]
 
     x, y = 0.0 * A[..., :, 0], 0.0 * A[..., 0, :]
     reached, stride = 0.0 * high, 2.0 / (high - low).clip(1e-9)
-    for _ in range(_MAX_STRIDES if host else 8 + round(16 * math.log1p(strength))):
+    for _ in range(_MAX_STRIDES):
         level = (reached + stride).clip(None, strength)
         new_x, new_y, moved = _newton(level[..., None] * A, x, y, 3)
         settled = moved < 0.1
         x, y = xp.where(settled, new_x, x), xp.where(settled, new_y, y)
         reached, stride = xp.where(settled, level, reached), xp.where(settled, 2.5, 0.3) * (level - reached)
-        if host and (reached >= strength).all():
+        if not (reached < strength).any():
             break
     x, y, _ = _newton(strength * A, x, y, 3)
     row, col = (like(xp.where(reached >= strength, softmax(logits), math.nan), U) for logits in (x, y))

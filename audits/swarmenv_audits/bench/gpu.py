@@ -19,7 +19,7 @@ from swarmenv_baselines.selfplay import SelfPlay, Settings
 
 ROWS = 4096
 STATE: dict[str, Any] = {"obs_mode": "state"}
-LARGE = (
+LARGE: tuple[tuple[str, str, dict[str, Any], int, int], ...] = (
     ("Endurance-v0", "state", STATE, 2**20, 5),
     ("Endurance-v0", "64x64", {}, 2**15, 4),
     ("FormationVaried-v0", "64x64", {}, 2**15, 12),

@@ -6,6 +6,7 @@ The factors are in half precision, which the matrix units take. That moves a byt
 """
 
 import math
+from typing import Any
 
 import torch
 import triton
@@ -17,7 +18,6 @@ from swarmenv.backends.gpu.runtime import as_words, empty, launch, load_columns,
 
 _ROUNDER, _ROUNDER_BITS = tl.constexpr(2.0**23), tl.constexpr(0x4B000000)
 """A float32 sum with this number is rounded to an integer, which its lowest bits then hold."""
-TUNE = {}
 
 
 def image(
@@ -32,32 +32,15 @@ def image(
     tile = min(max(power_of_two(side), 16), 64)
     # With this width, the kernels' powers of two are the rules' exponentials.
     shared = *operand(points, count, n, 2), bounds, width * math.sqrt(math.log(2))
-    constants = {"SIDE": side, "TILE": tile, "GROUPS": groups, "N": n, "num_stages": 1}
+    sizes: dict[str, Any] = {"SIDE": side, "TILE": tile, "GROUPS": groups, "N": n, "num_stages": 1}
     if heights is None:
         heights = empty(points, count, n)
-        launch(
-            _heights,
-            count * groups,
-            None,
-            *shared,
-            heights,
-            **constants | {"K": 16, "num_warps": 1} | TUNE.get("heights", {}),
-        )
+        launch(_heights, count * groups, None, *shared, heights, K=16, num_warps=1, **sizes)
     out = empty(points, count, side, side, groups + (extra is not None), dtype=torch.uint8)
     inputs = *operand(heights, count, n), *((None, 0) if extra is None else operand(extra, count, side, side))
-    constants |= {"K": min(max(power_of_two(n), 16), 64), "BYTES": 64, "num_warps": tile // 16} | TUNE.get(
-        "draw", {}
-    )
-    words = out if TUNE.get("bytes") else as_words(out, side * out.shape[3])
+    sizes |= {"K": min(max(power_of_two(n), 16), 64), "BYTES": 64, "num_warps": tile // 16, "SCALED": scaled}
     launch(
-        _draw,
-        count * -(-side // constants["TILE"]),
-        None,
-        *shared,
-        *inputs,
-        words,
-        SCALED=scaled,
-        **constants,
+        _draw, count * -(-side // tile), None, *shared, *inputs, as_words(out, side * out.shape[3]), **sizes
     )
     return out
 

@@ -16,7 +16,6 @@ from torch import Tensor
 
 from swarmenv.backends.gpu.runtime import THREADS, as_words, block_rows, empty, launch, operand
 
-TUNE = {}
 ROWS = 8
 """Of a program."""
 
@@ -53,18 +52,8 @@ def with_channel(image: Tensor, levels: Tensor, layout: Tensor) -> Tensor:
     out = empty(image, count, height, width, channels + 1, dtype=torch.uint8)
     words = as_words(out, size := height * width * (channels + 1))
     length, layout = size // words.element_size(), layout.expand(height, width).contiguous()
-    W = TUNE.get("words", THREADS)
-    constants = {"CHANNELS": channels, "LENGTH": length, "WORDS": W, "num_warps": TUNE.get("warps", 4)}
-    launch(
-        _with_channel,
-        count,
-        TUNE.get("rows", ROWS),
-        *inputs,
-        layout,
-        words,
-        copies=-(-length // W),
-        **constants,
-    )
+    sizes = {"CHANNELS": channels, "LENGTH": length, "WORDS": THREADS, "copies": -(-length // THREADS)}
+    launch(_with_channel, count, ROWS, *inputs, layout, words, **sizes)
     return out
 
 
@@ -133,7 +122,7 @@ def _with_channel(
         for r in tl.static_range(BLOCK):
             values = values + (tl.load(source + tl.minimum(row + r, rows - 1) * step, wanted, 0),)  # type: ignore[assignment]  # noqa: RUF005
     for r in tl.static_range(BLOCK):
-        packed = values[r].to(out.dtype.element_ty)
+        packed = values[r].to(out.dtype.element_ty)  # type: ignore[var-annotated]
         for place in tl.static_range(1, PACK):
             packed |= values[place * BLOCK + r].to(tl.int32) << (8 * place)
         if row + r < rows:

@@ -39,4 +39,5 @@ class Kernels(rules.Kernels):
 
     @_or_rules
     def lit_image(self, groups: Sequence[Array], weights: Sequence[Array], side: int, width: float) -> Array:
-        return images.image(*self.backend.gathered(groups), side, width, None, self.backend.joined(weights))
+        points, bounds = self.backend.gathered(groups)
+        return images.image(points, bounds, side, width, None, self.backend.joined(weights))
