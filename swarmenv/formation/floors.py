@@ -10,8 +10,6 @@ from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from swarmenv import hashing, solvers
 from swarmenv.arrays import columns
@@ -19,25 +17,27 @@ from swarmenv.backends import make_backend
 from swarmenv.core.game import Game, map_state
 from swarmenv.formation.game import MAX_TURN, FormationGame, FormationState
 from swarmenv.games import formation
+from swarmenv.solvers.exploration import slices
 
 REDRAWS = 128
+_LEAST_GAIN = 1e-10
 
 
 def blind_defender(matrices: np.ndarray) -> np.ndarray:
-    """The mix with the best mean worst case over games (N, R, C): maximise Σ t, with t_n ≤ p·U_n[:, c]."""
-    count, rows, width = matrices.shape
-    worst = sparse.kron(sparse.eye(count), np.ones((width, 1)))
-    result = linprog(
-        np.r_[np.zeros(rows), -np.ones(count)],
-        A_ub=sparse.hstack([-matrices.mT.reshape(-1, rows).astype(float), worst]),
-        b_ub=np.zeros(count * width),
-        A_eq=np.r_[np.ones(rows), np.zeros(count)][None],
-        b_eq=[1.0],
-        bounds=[(0, None)] * rows + [(None, None)] * count,
-    )
-    if not result.success:
-        raise RuntimeError(f"the blind defender's linear programme failed: {result.message}")
-    return result.x[:rows]
+    """The mix (..., R) with the best mean worst case over games (..., N, R, C).
+
+    The attacker's pure strategies name a move for each game. Starting from a few, this solves the game against
+    those, and adds the best reply to its solution until that gains nothing (Kelley's cutting planes).
+    """
+    matrices = matrices.astype(np.float64)
+    replies = matrices.mean(-3)
+    while True:
+        mix = solvers.exact(replies).row
+        worst = (mix[..., None, None, :] @ matrices).argmin(-1)
+        reply = np.take_along_axis(matrices, worst[..., None], -1).mean(-3)
+        if ((mix[..., None, :] @ (replies - reply)).min(-1) < _LEAST_GAIN).all():
+            return np.asarray(mix)
+        replies = np.concatenate([replies, reply], -1)
 
 
 def floor(game: Game, seeds: range, role: str = "defender") -> float:
@@ -49,11 +49,12 @@ def floors(game: Game, seeds: range, role: str = "defender") -> np.ndarray:
     """Each scenario's least exploitability in the game's own `obs_mode`, computed on the CPU."""
     host = FormationGame(replace(game.options, defender_action="formation"), make_backend())
     found = []
-    for seed in seeds:
-        U = host.matrix(look_alikes(host, seed)).astype(np.float64)
+    for part in slices(len(seeds), 16):
+        U = np.stack([host.matrix(look_alikes(host, seed)) for seed in seeds[part]]).astype(np.float64)
         U = U if role == "defender" else -U.mT
-        found.append(solvers.exploitability(U, solvers.exact(U).value, row=blind_defender(U)).mean())
-    return np.maximum(found, 0.0)
+        mix = blind_defender(U)[:, None]
+        found.append(solvers.exploitability(U, solvers.exact(U).value, row=mix).mean(1))
+    return np.maximum(np.concatenate(found), 0.0)
 
 
 def look_alikes(game: FormationGame, seed: int) -> FormationState:
