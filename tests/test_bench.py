@@ -79,8 +79,10 @@ def test_variants_show_what_the_rules_do():
     assert {case.target for case in cases[::2]} == {variants.SLACK}
 
 
-def test_the_timed_scores_are_exact():
-    (case,) = training.scores(CPU)
+def test_the_timed_scores_are_exact(registry):
+    case, subclass = training.scores(CPU)
+    ours, theirs = (side.prepare(2)[0]().exploitability.mean for side in (subclass.ours, subclass.theirs))
+    assert ours == pytest.approx(theirs, abs=1e-6)
     assert case.ours.prepare(2)[0]().method == "exact"
     assert case.theirs.prepare(1)[0]().shape == (training.STATES, 8)
 

@@ -36,6 +36,7 @@ _LABELS = ("env_id", "role", "policy", "opponent", "method")
 
 @takes_options()
 def evaluate(
+    context: typer.Context,
     options: dict[str, Any],
     envs: Annotated[
         list[str] | None, typer.Argument(help=f"Any of {', '.join(ENV_IDS)}. Default: the first two.")
@@ -52,8 +53,9 @@ def evaluate(
         typer.Option(help="defender or attacker. Default: defender with --policy, otherwise both."),
     ] = None,
     episodes: Annotated[
-        int | None, typer.Option(help="Scenarios. Default: 4096, or fewer where each must be searched.")
-    ] = None,
+        int,
+        typer.Option(help="Scenarios for each policy. By default fewer where a policy must search each one."),
+    ] = EPISODES,
     seed: Annotated[int, typer.Option(help="The first scenario's seed.")] = 0,
     solved: Annotated[
         int | None,
@@ -83,18 +85,21 @@ def evaluate(
         if sum(map(len, jobs.values())) != 1:
             raise ValueError("--explain draws one policy in one game: give one ID and one --policy")
 
+    count = None if getattr(context.get_parameter_source("episodes"), "name", "") == "DEFAULT" else episodes
     with stream.distributed(device) as device, progress_bar() as bar:
         rank, ranks = stream.world()
-        task = bar.add_task("evaluating", total=len(jobs) * (episodes or EPISODES) / ranks, visible=rank == 0)
+        task = bar.add_task("evaluating", total=len(jobs) * episodes / ranks, visible=rank == 0)
         run: dict[str, Any] = {"seed": seed, "device": device, "solved": solved, "memory": memory, **options}
-        scoring = {
+        scoring: dict[str, Any] = {
             "search": search,
             "per_scenario": csv_file is not None,
             "progress": partial(bar.advance, task),
         } | run
-        results = [x for name in jobs for x in evaluate_all(name, jobs[name], opponent, episodes, **scoring)]
+        results = [x for name in jobs for x in evaluate_all(name, jobs[name], opponent, count, **scoring)]
         name, side = jobs[ids[0]][0]
-        found = explain and evaluation.explain(ids[0], name, role=side, episodes=episodes or EPISODES, **run)
+        found = (
+            None if explain is None else evaluation.explain(ids[0], name, role=side, episodes=episodes, **run)
+        )
     if rank > 0:
         return
     if as_json:

@@ -49,12 +49,13 @@ def takes_options(*names: str) -> Callable[[Command], Command]:
                 for name, x in values.items()
                 if source(name).name != "DEFAULT"
             }
+            arguments |= {"context": context} if "context" in own else {}
             command(options={name: _only(name, x) for name, x in typed.items()}, **arguments)
 
         own = inspect.signature(command).parameters
         parameters = [
             inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context),
-            *(p.replace(kind=p.KEYWORD_ONLY) for p in own.values() if p.name != "options"),
+            *(p.replace(kind=p.KEYWORD_ONLY) for p in own.values() if p.name not in ("options", "context")),
             *map(_parameter, chosen),
         ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -82,7 +82,7 @@ class Game(ABC):
     """The fields that `restored` works out, if a snapshot has None for them."""
     unseen: ClassVar[tuple[str, ...]] = ()
     """Fields that neither `step` nor `observe` reads, so that exact scores may merge states. This is checked."""
-    averaged: ClassVar[bool] = False
+    value_is_mean: ClassVar[bool] = False
     """Whether `value` is a weighted mean. `solve` then gives the mean over the rounds that are left."""
     move_pairs: ClassVar[tuple[str, ...]] = ()
     """The fields (B, 2) that hold a move of each side."""
@@ -173,7 +173,7 @@ class Game(ABC):
         By default it is this round's expected reward, found by playing each pair.
         """
         if self.hooks & {"action_mask", "roll"}:
-            return self.engine.rewards(state)
+            return self.exact_engine.rewards(state)
         xp, zero = namespace(state.key), 0 * state.key[:, 0]
         rows, columns = (range(len(self.moves[role])) for role in ("defender", "attacker"))
         paid = [xp.stack([self.step(state, zero + r, zero + c)[1] for c in columns], -1) for r in rows]
@@ -196,14 +196,14 @@ class Game(ABC):
         return False
 
     @lazy
-    def engine(self) -> Engine:
+    def exact_engine(self) -> Engine:
         """It solves the game from its `step`, `value` and hooks."""
         return Engine(self)
 
     @property
-    def obstacle(self) -> str | None:
+    def why_unsolvable(self) -> str | None:
         """Why the game cannot be solved, and what to do about it. Finding out unrolls one scenario."""
-        return None if self.has_solver or self.engine.sample() else self.engine.obstacle
+        return None if self.has_solver or self.exact_engine.sample() else self.exact_engine.obstacle
 
     def positions(self, state: State) -> tuple[Array, Array, Array]:
         """Where the defenders (B, n_d, 2), the attackers (B, n_a, 2) and the asset (B, 2) stand."""
@@ -247,13 +247,13 @@ class Game(ABC):
         """The payoffs of a finite choice of actions, if the defender's own are continuous."""
         return None
 
-    def payoffs(self, state: State, rounds: int = 1) -> Array:
+    def matrix_as_played(self, state: State, rounds: int = 1) -> Array:
         """`matrix`, or what a subclass's own `step` pays where it has kept its parent's `matrix`."""
         return self.matrix(state, rounds)
 
     def stage_games(self, state: State, rounds: int = 1) -> Array:
         """This round's games (B, R, C) with `rounds` left: its reward plus the minimax value of the rest."""
-        return self.engine.stage_games(state, rounds)
+        return self.exact_engine.stage_games(state, rounds)
 
     def solve(self, state: State, rounds: int = 1) -> solvers.Solution:
         """This round's equilibrium, with `rounds` left to play, and the value of the rest of the game."""

@@ -14,7 +14,6 @@ from swarmenv.evaluation import generic
 from swarmenv.evaluation.generic import EPISODES, SOLVED, Size
 from swarmenv.evaluation.graph import Graph, SharedMatrixTurn, wide
 from swarmenv.evaluation.plans import steady
-from swarmenv.evaluation.response import responds
 from swarmenv.evaluation.sizes import Sample, Scoring
 from swarmenv.evaluation.trial import Scenarios, Trial
 from swarmenv.games import endurance
@@ -113,8 +112,8 @@ class Scorer(generic.Scorer[EnduranceGame]):
     def affordable(self) -> int:
         return SOLVED if self.game.has_solver else min(super().affordable, SOLVED)
 
-    def graph(self, start: Turn[EnduranceGame], rows: int, seeds: range | None = None) -> Graph:
-        return StockGraph(start, rows) if self.game.has_solver else super().graph(start, rows, seeds)
+    def built_graph(self, start: Turn[EnduranceGame], rows: int) -> Graph | None:
+        return StockGraph(start, rows) if self.game.has_solver else None
 
     def round_payoffs(self, turn: Turn[EnduranceGame]) -> Array | None:
         return (
@@ -123,10 +122,6 @@ class Scorer(generic.Scorer[EnduranceGame]):
 
     def episodes(self, players: Sequence[Player]) -> int:
         return EPISODES if self.game.has_solver else super().episodes(players)
-
-    def valued(self, trial: Trial) -> int:
-        responses = any(responds(one) for side in trial.players.values() for _, one in side.members)
-        return len(trial.seeds if responses else self.solved(trial))
 
     def losses(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
         found, role = super().losses(trial, chunk), trial.role

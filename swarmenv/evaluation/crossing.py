@@ -161,10 +161,8 @@ def crossplay(
     seeds, exact = seed_range(episodes, seed), {}
 
     def tasks(trial: Trial) -> list[Task]:
-        cheap = scorer.affordable >= SOLVED
-        inducted, sampled = scorer.value_tasks(
-            trial, len(seeds) if cheap else max(scorer.affordable, scorer.valued(trial))
-        )
+        cheap = scorer.affordable >= min(SOLVED, len(seeds))
+        inducted, sampled = scorer.value_tasks(trial, len(seeds) if cheap else scorer.valued(trial))
         exact[id(trial)] = not sampled.seeds
         return [inducted, sampled]
 

@@ -14,7 +14,8 @@ from swarmenv.core.options import EnvOptions
 from swarmenv.evaluation import plans, run
 from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
 from swarmenv.evaluation.episodes import Episodes, copies
-from swarmenv.evaluation.generic import ADVICE, EPISODES, Scorer
+from swarmenv.evaluation.generic import EPISODES, Scorer
+from swarmenv.evaluation.notes import ADVICE
 from swarmenv.evaluation.result import EXACT, KNOWS_ALL, Estimate, described, estimates_grid, plain
 from swarmenv.evaluation.trial import Runner, Scenarios, Task, Trial
 from swarmenv.policies import PolicySource
@@ -189,8 +190,7 @@ def explain(
         by_round=by_round,
         worst_seeds=tuple(rows["seed"][(-losses).argsort(kind="stable")[:WORST]].tolist()),
         scenarios={name: rows[name] for name in ("seed", "exploitability", *_PARTS) if name in rows},
-        **described(scorer.game),
-        **{name: Estimate.of(rows[name]) for name in _PARTS if name in rows},
+        **described(scorer.game) | {name: Estimate.of(rows[name]) for name in _PARTS if name in rows},
     )
 
 
@@ -201,14 +201,14 @@ def _parts(scorer: Scorer, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
 
 def _played(scorer: Scorer, trial: Trial, chunk: Scenarios) -> np.ndarray:
     """How far (B, T) each round lowers what has been earned plus the value of the rest, against the response."""
-    game, width, rests = scorer.game, plans.WIDTH // 2, []
+    game, width, rests = scorer.game, plans.WIDTH // 2, list[np.ndarray]()
     plan = scorer.plan(chunk.start, trial.player, chunk.rows)
     episodes = Episodes(copies(chunk.start, width, plans.FRESH))
 
     def look_ahead() -> None:
         rest = to_numpy(episodes.turn.solution.value * episodes.live)
         if (
-            game.averaged
+            game.value_is_mean
         ):  # The solution's value is a mean over the rounds left, which are a share of the whole.
             left = game.backend.floats(np.tile(np.arange(scorer.rounds) >= len(rests), (len(rest), 1)))
             rest = rest * to_numpy(

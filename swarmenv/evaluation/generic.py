@@ -3,7 +3,7 @@
 A game's part "scores" has a `Scorer`, which is this one or a subclass.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -23,7 +23,7 @@ from swarmenv.evaluation.response import Against, responds
 from swarmenv.evaluation.result import ENCLOSED, EXACT, LOWER_BOUND
 from swarmenv.evaluation.sizes import Scoring
 from swarmenv.evaluation.trial import Found, Scenarios, Task, Trial, check_replay
-from swarmenv.policies import Player, Turn, baseline_names, other_role
+from swarmenv.policies import Player, Turn, other_role
 from swarmenv.policies.witness import RANDOM
 from swarmenv.solvers import induction
 from swarmenv.solvers.engine import on_backend
@@ -33,10 +33,6 @@ G = TypeVar("G", bound=Game)
 
 EPISODES, SOLVED, FEWEST = 4096, 256, 8
 """By default: the scenarios, those that get a worst case where each takes milliseconds, and the fewest that do."""
-ADVICE = (
-    "return the probabilities themselves, as a function of each observation alone; for a draw in each episode use "
-    "swarmenv.Mixture, and for memory set `remembers = True`"
-)
 
 _WORK = 2**29
 """The bytes of layers that are unrolled by default, in all scenarios together."""
@@ -82,30 +78,40 @@ class Scorer(Generic[G]):
     @property
     def size(self) -> Size | None:
         """None stands for a game that has no graph."""
-        if (sample := self.game.engine.sample(self._seed)) is None:
+        if (sample := self.game.exact_engine.sample(self._seed)) is None:
             return None
         return Size(sum(len(layer.root) for layer in sample.layers), sample.bytes)
 
     @property
     def obstacle(self) -> str | None:
         """Why no worst case can be found."""
-        return None if self.size else self.game.engine.obstacle
+        return None if self.size else self.game.exact_engine.obstacle
 
     @property
     def affordable(self) -> int:
         """How many scenarios get exact scores by default."""
         return max(_WORK // self.size.bytes, FEWEST) if self.size else 0
 
-    def graph(self, start: Turn[G], rows: int, seeds: range | None = None) -> Graph:
-        """All that can follow `start` or, if those are the first states of `seeds`, any other deal."""
-        engine = self.game.engine
+    def built_graph(self, start: Turn[G], rows: int) -> Graph | None:
+        """The layers that the rules would give, if they can be built faster."""
+        return None
+
+    def graph(self, start: Turn[G], rows: int, seeds: range | None = None, share: bool = False) -> Graph:
+        """All that can follow `start` or, if those are the first states of `seeds`, any other deal.
+
+        With `share`, roots that differ only in their keys may have their later nodes in common.
+        """
+        if (built := self.built_graph(start, rows)) is not None:
+            return built
+        engine, played, left = self.game.exact_engine, start.round[0], start.rounds_left[0]
         if seeds is None:
-            return UnrolledGraph(
-                start, rows, engine.unroll(start.state, *map(int, (start.round[0], start.rounds_left[0])))
-            )
+            share &= not hasattr(
+                self.game.backend, "device"
+            )  # There the key tells the rules which arrays to make.
+            return UnrolledGraph(start, rows, engine.unroll(start.state, int(played), int(left), share=share))
         found = engine.scenarios(seeds)
-        played = 0 * found.nodes[0].root
-        start = Turn(self.game, on_backend(self.game.backend, found.start), played, played + self.rounds)
+        zeros = 0 * found.nodes[0].root
+        start = Turn(self.game, on_backend(self.game.backend, found.start), zeros, zeros + self.rounds)
         return UnrolledGraph(start, rows, found)
 
     def round_payoffs(self, turn: Turn[G]) -> Array | None:
@@ -129,8 +135,7 @@ class Scorer(Generic[G]):
             if self.obstacle or self.game.continuous("defender"):
                 check_replay(other, Scenarios(self, trial.seeds[:1], 1).start)
             else:
-                equilibrium = "minimax" if "minimax" in baseline_names(self.game, role) else "nash"
-                players[role] = Player(equilibrium if other.responds else Against(other), role, self.game)
+                players[role] = Player("minimax" if other.responds else Against(other), role, self.game)
                 players[role].name = player.name
         return trial._replace(players=players)
 
@@ -164,7 +169,7 @@ class Scorer(Generic[G]):
     def valued(self, trial: Trial) -> int:
         """How many of the first scenarios get an exact value, if the players allow one."""
         responses = any(responds(one) for side in trial.players.values() for _, one in side.members)
-        return len(trial.seeds) if responses else max(self.affordable, len(self.solved(trial)))
+        return len(trial.seeds if responses or self.affordable >= EPISODES else self.solved(trial))
 
     def tasks(self, trial: Trial) -> list[Task]:
         """Every scenario's value, and the first scenarios' worst case."""
@@ -181,7 +186,8 @@ class Scorer(Generic[G]):
     def value_tasks(self, trial: Trial, exact: int) -> list[Task]:
         """The value: by induction in the first `exact` scenarios, and from sampled moves in the others."""
         players, size = list(trial.players.values()), self.size
-        exact *= size is not None and all(steady(one, self.rounds) for one in players)
+        tabled = all(steady(one, self.rounds) for one in players)
+        exact *= size is not None and tabled
         seen = max(one.view.row_bytes for side in players for _, one in side.members)
         playing = max(one.row_bytes for one in players) + 16 * self.rounds
         return [
@@ -191,7 +197,7 @@ class Scorer(Generic[G]):
                 seen + 3 * (size.bytes if size else 0),
                 players,
             ),
-            Task(trial.seeds[exact:], partial(self.sampled, trial), playing),
+            Task(trial.seeds[exact:], partial(self.sampled if tabled else self.stratified, trial), playing),
         ]
 
     def solved_sides(self, trial: Trial) -> list[Player]:
@@ -214,6 +220,17 @@ class Scorer(Generic[G]):
             if payoffs is not None:
                 expected = expected + (defence * row_payoffs(payoffs, attack)).sum(-1)
         return {"value": trial.sign * (episodes.value() if payoffs is None else expected)}
+
+    def stratified(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
+        """`sampled`, with each member of a mixture without memory playing, so that its draw adds no noise."""
+        for role, player in trial.players.items():
+            if len(player.members) > 1 and steady(player, self.rounds):
+                each = [
+                    (weight, self.sampled(trial._replace(players=trial.players | {role: one}), chunk))
+                    for weight, one in player.members
+                ]
+                return {name: sum(weight * found[name] for weight, found in each) for name in each[0][1]}
+        return self.sampled(trial, chunk)
 
     def worst_cases(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
         """The scores that need a worst case, and for each side whether its own was established."""
@@ -267,8 +284,6 @@ class Scorer(Generic[G]):
         kept = namespace(held[0]).stack([graph.mean(x) for x in held], -1)
         return {"by_round": kept[:, :-1] - kept[:, 1:]}
 
-    # What a result says.
-
     def fields(self, found: Found) -> dict[str, Any]:
         """Those of an `Evaluation` that are no estimates. What they are made from leaves the totals."""
         if (exact := found.totals.pop("exact", None)) is None:
@@ -277,29 +292,6 @@ class Scorer(Generic[G]):
         return {name: EXACT if sure else self.method(one) for name, one, sure in sides} | {
             "solved": exact.count
         }
-
-    def notes(self, trial: Trial, method: str | None) -> Iterator[str]:
-        """Why a score is missing, or weaker than usual."""
-        if self.obstacle:
-            yield f"there is only the value from sampled moves, since {self.obstacle}"
-        for role, player in trial.players.items():
-            lost = "worst case" if role == trial.role else "nash_conv"
-            so = f"so the value is from sampled moves and there is no exact {lost}"
-            if player.fault and not (player.remembers and self.rounds > 1):
-                yield f"the {role} {player.fault}, {so}: {ADVICE}"
-            elif not steady(player, self.rounds) and not isinstance(player.policy, Against):
-                yield f"the {role} played with memory, {so}"
-            other = trial.players[other_role(role)]
-            if player.responds and (self.obstacle or other.erratic or len(other.members) > 1):
-                yield "best-response answered one round at a time, and a true response may gain more"
-            elif isinstance(player.policy, Against) and not steady(other, self.rounds):
-                yield f"best-response was fitted to the {other.role}'s play, and an exact response may gain more"
-            elif isinstance(player.policy, Against) and self.method(other) == ENCLOSED and method != EXACT:
-                yield "best-response inferred the member from past moves, and an exact response may gain more"
-        if isinstance(trial.player.policy, Against) and not self.method(trial.player):
-            yield "best-response follows a plan here, and has no worst case of its own"
-        if method == LOWER_BOUND:
-            yield "the exploitability is what a response that was fitted to its play attained in fresh episodes"
 
     # Responses.
 
@@ -327,8 +319,9 @@ class Scorer(Generic[G]):
 
     def plan(self, start: Turn[G], player: Player, rows: int) -> Plan:
         """A response to a player from these states on. The player is shown about `rows` states at once."""
-        graph = self.graph(start, rows)
-        if steady(player, max(self.rounds, graph.rounds)):
+        tabled = steady(player, max(self.rounds, start.rounds_left[0]))
+        graph = self.graph(start, rows, share=tabled and len(player.members) == 1)
+        if tabled:
             return Bayesian(graph, player.role, graph.members(player))
         first = Bayesian(graph, player.role, graph.members(Player("uniform", player.role, self.game)))
         return plans.fitted(start, player, first.rounds, partial(Modelled, graph, player.role), first)

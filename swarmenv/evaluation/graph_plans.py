@@ -113,8 +113,8 @@ class Modelled(GraphPlan):
         roots = [np.arange(count).repeat(n) for n in (rounds, cases)]
         roots.append(np.concatenate([layer.root for layer in self.layers]))
         terms, rest = [np.zeros((moves, len(x))) for x in roots], record.mix[live].T.copy()
-        variety, noisy = None, np.zeros(count)
-        for _ in range(_SWEEPS):
+        variety, noisy = np.ones(count), np.zeros(count)
+        for sweep in range(_SWEEPS):
             for number, (cell, term, owner) in enumerate(zip(cells, terms, roots, strict=True)):
                 rest += term.take(cell, 1)
                 seen = (
@@ -122,7 +122,7 @@ class Modelled(GraphPlan):
                 )
                 term[:] = [np.bincount(cell, x, len(seen)) / seen for x in rest]
                 rest -= term.take(cell, 1)
-                if variety is None:
+                if sweep == number == 0:  # What the round alone leaves unexplained.
                     variety = np.bincount(root, (rest**2).sum(0), count) + _TINY
             noisy = np.bincount(root, (rest**2).sum(0), count) / variety
         return [terms[0].T.reshape(count, rounds, -1), terms[1].T.reshape(count, cases, -1), terms[2].T]

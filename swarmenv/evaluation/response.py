@@ -1,10 +1,10 @@
 """A best response as a policy: it plans when an episode starts, and follows the moves that are made."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +19,11 @@ from swarmenv.policies.baseline import BEST_RESPONSE
 from swarmenv.policies.origin import is_sb3
 from swarmenv.policies.player import viewed
 from swarmenv.policies.protocol import VIEW_OPTIONS, Composite, Seat
-from swarmenv.solvers.blanks import FieldRead
 from swarmenv.solvers.chance import outcomes
 from swarmenv.solvers.engine import on_backend, rows_of
 from swarmenv.solvers.exploration import slices
 from swarmenv.solvers.hashes import digest, distinct
 from swarmenv.solvers.induction import Table
-
-T = TypeVar("T")
 
 _ROUNDING = 1e-5
 """How far two computations of one state may differ."""
@@ -109,7 +106,9 @@ class Responder(Seat):
 
     def strategy(self, turn: Turn) -> Array:
         with full_precision(), PLANS.kept():
-            if (found := self._retried(self._scorer.reply_at_once, turn, self.players[0])) is not None:
+            if (
+                found := self._game.exact_engine.retried(self._scorer.reply_at_once, turn, self.players[0])
+            ) is not None:
                 return found
             state = map_state(lambda x: np.array(to_numpy(x)), turn.state)
             moves = turn.moves or self._scorer.last_moves(state)
@@ -128,14 +127,6 @@ class Responder(Seat):
         self.turns = [*self.turns[max(len(self.turns) - int(turn.round.max()), 0) :], now]
         self._answer = turn.game.backend.floats(np.eye(len(turn.game.moves[self._role]))[replies])
         return copy(self._answer)
-
-    def _retried(self, compute: Callable[..., T], *arguments: Any) -> T:
-        """The result, with any unseen field that the target turns out to read."""
-        while True:
-            try:
-                return compute(*arguments)
-            except FieldRead as read:
-                self._game.engine.keep(read)
 
     def _repeats(self, turn: Turn) -> bool:
         """Whether this is the last turn once more, in the middle of its episodes."""
@@ -165,7 +156,7 @@ class Responder(Seat):
         """The rows whose state these moves can have made of the one before."""
         follows = (turn.round == before.round + 1) & (turn.rounds_left == before.rounds_left - 1)
         if len(rows := np.flatnonzero(follows)):
-            game, follows[rows] = self._game.engine.host, False
+            game, follows[rows] = self._game.exact_engine.host, False
             after = game.step(rows_of(before.state, rows), *(x[rows] for x in moves))[0]
             for chance, (expected, _) in outcomes(game.roll, after):
                 pairs = ((x[rows], y) for x, y in zip(turn.state, expected, strict=True) if y is not None)
@@ -178,7 +169,9 @@ class Responder(Seat):
 
     def _plan(self, turn: Turn, rows: np.ndarray) -> None:
         """Start plans for rows with the same clock. Those in the same state share one."""
-        hashes = sum(digest(name, x[rows]) for name, x in turn.state._asdict().items() if x is not None)
+        hashes: Array = sum(
+            digest(name, x[rows]) for name, x in turn.state._asdict().items() if x is not None
+        )
         first, scenario = distinct(hashes)
         order = scenario.argsort(kind="stable")
         episode = np.empty_like(scenario)
@@ -202,7 +195,9 @@ class Responder(Seat):
         """The plan, and the player, which is kept so that no other policy can take its key."""
         scorer, target = self._scorer, self.players[0]
         playing = target if steady(target, max(scorer.rounds, start.rounds_left[0])) else _apart(target)
-        return self._retried(scorer.plan, start, playing, scorer.rows_at_once([target])), target
+        return self._game.exact_engine.retried(
+            scorer.plan, start, playing, scorer.rows_at_once([target])
+        ), target
 
 
 def responds(player: Player) -> bool:

@@ -12,6 +12,8 @@ from swarmenv.batch import open_game
 from swarmenv.batch.memory import budget, parse
 from swarmenv.checks import check_int
 from swarmenv.core.options import EnvOptions
+from swarmenv.evaluation.generic import EPISODES
+from swarmenv.evaluation.notes import notes
 from swarmenv.evaluation.response import BestResponse, scorer_of
 from swarmenv.evaluation.result import SCORES, Estimate, Evaluation, described
 from swarmenv.evaluation.trial import Found, Runner, Task, Trial
@@ -21,6 +23,13 @@ from swarmenv.solvers.engine import MOST_ROUNDS
 
 _TESTED = 256
 """The most scenarios in which `best_response` watches a policy first."""
+
+
+class _Default(int):
+    """A count that the caller did not give."""
+
+
+_USUAL = _Default(EPISODES)
 
 
 class Entrant(NamedTuple):
@@ -57,7 +66,7 @@ def evaluate(
     opponent: PolicySource = "uniform",
     *,
     role: str | None = None,
-    episodes: int | None = None,
+    episodes: int = _USUAL,
     seed: int = 0,
     device: Device = "cpu",
     search: bool = False,
@@ -80,8 +89,8 @@ def evaluate(
             batch of observations to action probabilities. See `swarmenv.policies`.
         opponent: any such policy, for the other role.
         role: "defender" or "attacker". By default the one that a model was trained for, or else the defender.
-        episodes: the number of scenarios. By default 4,096, or the default of `solved` where a best response or
-            `minimax` must search each one.
+        episodes: the number of scenarios. If it is not given and a best response or `minimax` must search each
+            one, there are only as many as `solved` has by default.
         seed: the first seed.
         device: "cpu", "cuda", "mps" or "auto".
         search: in the Markov game, extend `security` to the scenarios that are not `solved`, by a quick search.
@@ -98,7 +107,8 @@ def evaluate(
         >>> result.method, round(result.exploitability.mean, 6), result.scenarios["value"].shape
         ('exact', 0.0, (64,))
     """
-    run = episodes, seed, device, search, chunk, progress, solved, memory, per_scenario
+    count = None if episodes is _USUAL else episodes
+    run = count, seed, device, search, chunk, progress, solved, memory, per_scenario
     return evaluate_all(env_id, [(policy, role)], opponent, *run, **options)[0]
 
 
@@ -118,7 +128,7 @@ def evaluate_all(
     **options: Any,
 ) -> list[Evaluation]:
     """`evaluate` for several policies, each with its role. Those of one game share each scenario's solution."""
-    rival, results = policies.load(opponent, env_id, options), {}
+    rival, results = policies.load(opponent, env_id, options), dict[int, Evaluation]()
     loaded = [Entrant.of(env_id, policy, role, options) for policy, role in entrants]
     games = [policies.needed_options(x.options, {other_role(x.role): rival}) for x in loaded]
     for number, wanted in enumerate(games):
@@ -151,7 +161,7 @@ def _evaluation(scorer: Any, found: Found, per_scenario: bool) -> Evaluation:
         episodes=len(trial.seeds),
         seed=trial.seeds.start,
         rounds=scorer.rounds,
-        note="; ".join(scorer.notes(trial, fields.get("method"))) or None,
+        note="; ".join(notes(scorer, trial, fields.get("method"))) or None,
         **described(scorer.game),
         **fields,
     )
@@ -208,7 +218,7 @@ def open_scorer(
     if game.options.max_cycles > MOST_ROUNDS:
         raise ValueError(f"games of up to {MOST_ROUNDS:,} rounds are scored; lower max_cycles")
     if memory is not None:
-        game.engine.limit = max(game.engine.limit, parse(memory))
+        game.exact_engine.limit = max(game.exact_engine.limit, parse(memory))
     return scorer_of(game, budget(getattr(game.backend, "device", "cpu"), memory), seed_range(1, seed).start)
 
 

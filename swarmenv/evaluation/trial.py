@@ -109,7 +109,7 @@ class Runner(NamedTuple):
         fails, the work starts again without it.
         """
         players = list({id(one): one for trial in trials for one in trial.players.values()}.values())
-        engine, runner = self.scorer.game.engine, self
+        engine, runner = self.scorer.game.exact_engine, self
         with full_precision():
             while True:
                 witnesses = [None if player.fault else Witness() for player in players]
@@ -133,7 +133,9 @@ class Runner(NamedTuple):
 
     def _measured(self, trials: list[Trial], planned: list[Sequence[Task]]) -> list[Found]:
         """The seeds are cut wherever a task begins or ends, so that a chunk is wholly inside a task or outside it."""
-        scorer, engine, totals, kept = self.scorer, self.scorer.game.engine, stream.Totals(), []
+        scorer, engine = self.scorer, self.scorer.game.exact_engine
+        totals: dict[Any, stream.Moments] = {}
+        kept: list[tuple[range, dict[Any, np.ndarray]]] = []
         tasks = [(number, task) for number, some in enumerate(planned) for task in some if task.seeds]
         before, rows = (len(engine.read), engine.obstacle), scorer.rows_at_once(_members(trials))
 

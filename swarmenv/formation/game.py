@@ -72,7 +72,7 @@ class FormationGame(Game):
         ),
     }
     moves = {"defender": layouts.DEFENDER_FORMATIONS, "attacker": layouts.ATTACKER_FORMATIONS}  # noqa: RUF012
-    has_swarms = averaged = True
+    has_swarms = value_is_mean = True
     readouts = "outcome", "hotspot", "tuned_screen"
     move_pairs = ("stance",)
     usual_range = 0, 1
@@ -215,7 +215,7 @@ class FormationGame(Game):
             return self.inherits(*RULES, "outcome", "positions", "screens", "matrix_of", "offered")
         return type(self) is FormationGame
 
-    def payoffs(self, state: FormationState, rounds: int = 1) -> Array:
+    def matrix_as_played(self, state: FormationState, rounds: int = 1) -> Array:
         kept = self.has_solver or self.continuous("defender") or not self.inherits("matrix")
         return self.matrix(state, rounds) if kept else Game.matrix(self, state)
 

@@ -82,8 +82,8 @@ class Scorer(generic.Scorer[FormationGame]):
     def affordable(self) -> int:
         return 2**32 if self.game.has_solver else super().affordable
 
-    def graph(self, start: Turn[FormationGame], rows: int, seeds: range | None = None) -> Graph:
-        return RepeatedGraph(start, rows) if self.game.has_solver else super().graph(start, rows, seeds)
+    def built_graph(self, start: Turn[FormationGame], rows: int) -> Graph | None:
+        return RepeatedGraph(start, rows) if self.game.has_solver else None
 
     def round_payoffs(self, turn: Turn[FormationGame]) -> Array | None:
         return turn.matrix / self.rounds if self.game.has_solver else None

@@ -13,11 +13,12 @@ from swarmenv.policies.baseline import (
     blind,
     constant,
     equilibrium,
+    minimax,
 )
 from swarmenv.policies.turn import Turn
 from swarmenv.solvers.equilibrium import col_payoffs, row_payoffs
 
-NAMES = ("tuned-screen", "qre", "mw", "nash", BEST_RESPONSE)
+NAMES = ("tuned-screen", "qre", "mw", "nash", "minimax", BEST_RESPONSE)
 IMPLIED = {("defender", "tuned-screen"): {"defender_action": "screen"}}
 """The baselines that need other options than the defaults, by role and name."""
 
@@ -34,6 +35,8 @@ def baselines(game: Game, role: str) -> dict[str, Baseline]:
         "qre": QRE,
         "mw": MW,
         "nash": Baseline(equilibrium, True),
+        # It differs from `nash` only where a subclass lets one round bear on the next.
+        "minimax": Baseline(minimax, True, slow=game.has_solver or game.options.max_cycles == 1),
         BEST_RESPONSE: Baseline(best_formation, True),
     }
 
@@ -68,6 +71,8 @@ def best_formation(turn: Turn[FormationGame], role: str, other: Array | None = N
     game = turn.game
     if other is None and role == "defender":
         other = one_hot(turn.state.stance[:, 1], game.formations[1], turn.state.asset)
+    if other is None and not game.continuous("defender"):
+        other = one_hot(turn.state.stance[:, 0], game.formations[0], turn.state.asset)
     if other is None:
         return best(game.matrix_of(turn.state, game.positions(turn.state)[0][:, None])[:, 0], role)
     return best(payoffs_against(turn, role, other), role)

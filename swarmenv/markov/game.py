@@ -79,7 +79,7 @@ class MarkovGame(Game):
         ("paper", "varied"), Preset(("state", "raster", "both"), 24, clock=True)
     )
     moves = {"defender": markov.POLICY_NAMES, "attacker": markov.MODE_NAMES}  # noqa: RUF012
-    has_swarms = averaged = True
+    has_swarms = value_is_mean = True
     usual_range = 0, 1
     start_fields: ClassVar = {"state": ("coordinates", (len(markov.STATE_SYMBOLS),))}
 
@@ -234,7 +234,7 @@ class MarkovGame(Game):
         found = self.hold(state.coordinates[:, None], *self.tables(state), rounds)[..., 0]
         return copy(namespace(found).moveaxis(found, -1, 0))
 
-    def payoffs(self, state: MarkovState, rounds: int = 1) -> Array:
+    def matrix_as_played(self, state: MarkovState, rounds: int = 1) -> Array:
         if self.has_solver or not self.inherits("matrix"):
             return self.matrix(state, rounds)
         if self.hooks:  # A pair cannot be held against chance or a mask, so this round alone counts.

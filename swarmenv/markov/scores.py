@@ -129,7 +129,7 @@ class Scorer(generic.Scorer[MarkovGame]):
         return plans.fitted(start, player, target.rounds, partial(modelled, target))
 
     def _on_host(self, turn: Turn[MarkovGame]) -> Turn[MarkovGame]:
-        host = self.game.engine.host if hasattr(self.game.backend, "device") else self.game
+        host = self.game.exact_engine.host if hasattr(self.game.backend, "device") else self.game
         return Turn(host, on_backend(host.backend, turn.state), turn.round, turn.rounds_left)
 
     def _contest(

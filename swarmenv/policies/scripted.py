@@ -7,7 +7,7 @@ from typing import Any
 
 from swarmenv.core.catalog import ENTRIES, Entry
 from swarmenv.core.game import Game
-from swarmenv.policies.baseline import Baseline
+from swarmenv.policies.baseline import BEST_RESPONSE, Baseline
 
 
 def baseline_names(game: Game, role: str) -> list[str]:
@@ -37,7 +37,7 @@ def listed_names(game: Game, role: str, given: Mapping[str, Any]) -> list[str]:
         name for name, needs in implied(game.options.entry, role).items() if not needs.keys() & given.keys()
     ]
     names = [name for name, one in catalogue.items() if not one.slow and name not in extra]
-    names = [name for name in names if name != "minimax" or not game.obstacle]
+    names = [name for name in names if name not in ("minimax", BEST_RESPONSE) or not game.why_unsolvable]
     blind = [name for name in names if not catalogue[name].sees_matrix]
     return blind + extra + [name for name in names if name not in blind]
 

@@ -47,7 +47,7 @@ class Turn(Generic[G]):
     @lazy
     def matrix(self) -> Array:
         """The game's payoff matrices."""
-        return self._by_rounds_left(self.game.payoffs)
+        return self._by_rounds_left(self.game.matrix_as_played)
 
     @lazy
     def offered(self) -> Array:
@@ -68,7 +68,7 @@ class Turn(Generic[G]):
     @lazy
     def stage_games(self) -> Array:
         """This round's rewards plus the minimax value of the rest or, if the game cannot be solved, `matrix`."""
-        return self.matrix if self.game.obstacle else self._by_rounds_left(self.game.stage_games)
+        return self.matrix if self.game.why_unsolvable else self._by_rounds_left(self.game.stage_games)
 
     def _by_rounds_left(self, compute: Callable[[State, int], Any]) -> Any:
         """A user's rules are asked about a state only with the rounds that it really has left."""

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
+from swarmenv import solvers
 from swarmenv.backends import make_backend, single_backend
 from swarmenv.core.game import RULES, Game, make_game
 from swarmenv.core.options import AGENTS, Options
@@ -51,6 +52,20 @@ class Reading(Generic[G]):
         return float(self.game.value(self.state, self.rewards[None])[0]) if len(self.rewards) else None
 
     @property
+    def over(self) -> bool:
+        """Whether the episode has ended."""
+        scene = self.scene
+        return scene.round >= scene.max_cycles or bool(scene.round and self.game.terminated(self.state)[0])
+
+    @property
+    def own_solution(self) -> solvers.Solution | None:
+        """This round's equilibrium in a subclass that has changed the rules, if it can be solved."""
+        if self.game.has_solver or self.game.why_unsolvable or self.over:
+            return None
+        found = self.game.solve(self.state, self.scene.max_cycles - self.scene.round)
+        return solvers.Solution(*(part[0] for part in found))
+
+    @property
     def title(self) -> str:
         return self.scene.options.env_id
 
@@ -86,7 +101,12 @@ class FieldReading(Reading[G]):
 
     @property
     def progress(self) -> list[str]:
-        return super().progress + ["figures by the parent game's rules"] * (not self.game.inherits(*RULES))
+        if self.game.inherits(*RULES):
+            return super().progress
+        return [
+            *super().progress,
+            f"{'figures' if self.game.why_unsolvable else 'payoffs'} by the parent game's rules",
+        ]
 
 
 def game_of(options: Options, fast: bool = False) -> Game:

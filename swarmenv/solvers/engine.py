@@ -2,6 +2,7 @@
 
 import sys
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from swarmenv.solvers.blanks import FieldRead
 from swarmenv.solvers.chance import outcomes
 from swarmenv.solvers.exploration import noise, slices
 from swarmenv.solvers.induction import Chance, equilibria
-from swarmenv.solvers.unrolling import TooLarge, Unrolled, Unsolvable, check_paths
+from swarmenv.solvers.unrolling import DICE, TooLarge, Unrolled, Unsolvable, check_paths
 
 LIMIT = 2**28
 """The bytes that one scenario's layers may take, unless more are allowed."""
@@ -28,7 +29,7 @@ class Engine:
     def __init__(self, game: Any) -> None:
         self._game, self.limit = game, LIMIT
         self.read: set[str] = set()
-        """The fields that the game calls `unseen`, and that something has read all the same."""
+        """The fields that were left out as unseen, until something read them."""
         self._values: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=_KEPT_BATCHES)
         self._twin: Any = None
         self._sample: tuple[range, Unrolled] | None = None
@@ -69,11 +70,18 @@ class Engine:
         )
 
     def unroll(
-        self, state: Any, played: int, rounds: int, depth: int | None = None, deal: bool = False
+        self,
+        state: Any,
+        played: int,
+        rounds: int,
+        depth: int | None = None,
+        deal: bool = False,
+        share: bool = False,
     ) -> Unrolled:
         """The layers of the `rounds` that are left after `played`, or the first `depth` of them.
 
-        With `deal`, the states are scenarios from `draw`, and each outcome of the game's `deal` is a root.
+        With `deal`, the states are scenarios from `draw`, and each outcome of the game's `deal` is a root. With `share`,
+        states that differ only in a key that nothing reads are merged.
 
         Raises:
             Unsolvable: with the reason.
@@ -87,7 +95,8 @@ class Engine:
         scenarios, (state, dealt) = len(state.key), _dealt(game, state) if deal else (state, None)
         weights, constant = _weights(game, state, played + rounds)
         while True:
-            found = Unrolled(game, state, weights, set(game.unseen) - self.read, self.limit)
+            unseen = {*game.unseen, *["key"] * share} - self.read
+            found = Unrolled(game, state, weights, unseen, sys.maxsize if depth else self.limit)
             try:
                 for t in range(depth or rounds):
                     if not found.grow(played + t, t + 1 == rounds):
@@ -95,13 +104,14 @@ class Engine:
             except FieldRead as read:
                 self.keep(read)
                 continue
-            except TooLarge:
+            except TooLarge as error:
                 if scenarios > 1:
                     raise MemoryError from None
+                count = sum(len(x.root) for x in found.nodes) + error.args[0]
                 raise Unsolvable(
-                    f"there are too many states: by round {len(found.nodes)} of {rounds} a scenario has "
-                    f"{sum(len(x.root) for x in found.nodes):,}, and needs over {self.limit / 1e6:,.0f} MB; lower "
-                    "max_cycles, name in `unseen` the fields that nothing reads, or give evaluate more `memory`"
+                    f"there are too many states: a scenario has at least {count:,}, and needs over "
+                    f"{self.limit / 1e6:,.0f} MB; lower max_cycles, name in `unseen` the fields that nothing reads, "
+                    "or give evaluate more `memory`"
                 ) from None
             if not all(np.isfinite(layer.reward).all() for layer in found.layers):
                 raise ValueError("a reward that can be reached is NaN or infinite")
@@ -115,13 +125,21 @@ class Engine:
 
     def keep(self, read: FieldRead) -> None:
         """Learn from a blank that was read, so that the next attempt has its field."""
-        if read.args[0] == "key":
+        if read.args[0] == DICE:
             raise Unsolvable(
                 "`step` reads the state's key, and a best response would foresee those dice; move chance that nobody "
                 "foresees to `roll`, and the scenario's own numbers to `draw`"
             ) from None
         self.read.add(read.args[0])
         self._sample = None
+
+    def retried(self, compute: Callable[..., Any], *arguments: Any) -> Any:
+        """The result of work that asks policies about nodes, with any unseen field that they turn out to read."""
+        while True:
+            try:
+                return compute(*arguments)
+            except FieldRead as read:
+                self.keep(read)
 
     def rewards(self, state: Any) -> Array:
         """The expected reward (B, R, C) of each pair of moves. An illegal move pays its side less than any other."""
@@ -145,12 +163,12 @@ class Engine:
             live &= np.asarray(game.action_mask(state, role)).any(1)
         left, size, learned = np.flatnonzero(live), 1, []
         if played and self._values:
-            for rows in (left[part] for part in slices(len(left), 1024)):
+            for rows in (left[part] for part in slices(len(left), 256)):
                 games[rows] = self._recalled(rows_of(state, rows), played, rounds)
             left = np.flatnonzero(np.isnan(games).any((1, 2)))
         while len(left):
             try:
-                found = self.unroll(rows_of(state, left[:size]), played, rounds)
+                found = self.unroll(rows_of(state, left[:size]), played, rounds, share=True)
             except MemoryError:
                 if size == 1:
                     raise
@@ -165,14 +183,14 @@ class Engine:
             while self._values and sum(len(x) for x, _ in self._values) + len(worth) > _KEPT_VALUES:
                 self._values.pop()
             self._values.appendleft((hashes[order := hashes.argsort()], worth[order]))
-        if game.averaged and played:
+        if game.value_is_mean and played:
             weights = _weights(game, state, played + rounds)[0]
             games *= (weights.sum(1) / weights[:, played:].sum(1))[:, None, None]
         return self._game.backend.floats(games)
 
     def _recalled(self, state: Any, played: int, rounds: int) -> np.ndarray:
         """The stage games from one round's play and the values that are kept. NaN stands for the unknown ones."""
-        found = self.unroll(state, played, rounds, 1)
+        found = self.unroll(state, played, rounds, 1, share=True)
         if len(found.nodes) == 1:
             return found.layers[0].stage_games(None)
         wanted = found.nodes[1].hashes + np.uint64(played + 1)

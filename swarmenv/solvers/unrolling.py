@@ -23,6 +23,8 @@ _ROWS, _BYTES = 8192, 2**23
 """The rules are called on blocks of states within both sizes, which stay in the processor's cache."""
 _OUTCOME_BYTES, _NODE_BYTES = 24, 48
 """What is kept of each outcome of chance, and of each node beside its fields and moves."""
+DICE = "the key, in a step"
+"""The name of the blank that stands for the key wherever it could be used as dice."""
 _SIDES = "defender", "attacker"
 
 
@@ -31,7 +33,7 @@ class Unsolvable(ValueError, RuntimeError):
 
 
 class TooLarge(Exception):
-    """The layers would take more memory than is allowed."""
+    """The layers would take more memory than is allowed. The argument counts states that were found and not kept."""
 
 
 class Nodes(NamedTuple):
@@ -101,7 +103,7 @@ class Unrolled:
         reward, position = np.empty((pairs, count)), np.empty((pairs, 0 if last else count), np.int32)
         found: list[_Outcomes] = []
         paths: dict[Path, int] = {}
-        masks, positions = [], 0
+        masks, positions, every_pair = [], 0, np.divmod(np.arange(pairs), self._shape[1])
         for part in slices(count, self._block):
             index = np.arange(count)[part]
             # A few nodes play several pairs in one call.
@@ -110,9 +112,9 @@ class Unrolled:
             masks.append([x[: len(index)] for x in legal])
             earlier: list[list[Any]] = []
             firsts, hashed = [], partial(self._hashed, state, np.tile(nodes.hashes[part], copies), {})
+            places = np.arange(len(state.key), dtype=np.int32).reshape(copies, -1)
             for some in slices(pairs, copies):
-                pair = np.arange(pairs)[some]
-                moves = [x.repeat(len(index)) for x in np.divmod(pair, self._shape[1])]
+                moves = [x[some].repeat(len(index)) for x in every_pair]
                 paid, results = self._results(state, legal, moves, last)
                 reward[some, part] = paid.reshape(copies, -1)
                 if last:
@@ -122,10 +124,10 @@ class Unrolled:
                 if mark not in earlier:
                     earlier.append(mark)
                     firsts.append(positions)
-                    edges = (pair[:, None] * count + index).reshape(-1)
+                    edges = (np.arange(pairs)[some, None] * count + index).reshape(-1)
                     found += self._outcomes(results, positions, edges, paths, hashed)
                     positions += len(edges)
-                position[some, part] = firsts[earlier.index(mark)] + np.arange(len(paid)).reshape(copies, -1)
+                np.add(places, firsts[earlier.index(mark)], out=position[some, part])
         self._check_repeatable(t)
         allowed = [np.concatenate(side).T for side in zip(*masks, strict=True)] or [None, None]
         layer = Layer(nodes.root, reward.reshape(*self._shape, count), self._weights[nodes.root, played])
@@ -144,7 +146,7 @@ class Unrolled:
         for role, mask in zip(masked, legal, strict=True):
             if not mask.any(1).all():
                 raise ValueError(f"action_mask leaves the {role} no move in a state that can be reached")
-        return state._replace(key=_blank("key", state.key, len(index))), legal
+        return state._replace(key=_blank(DICE, state.key, len(index))), legal
 
     def _step(self, state: Any, legal: list[np.ndarray], moves: list[np.ndarray]) -> tuple[Any, Any, Any]:
         """`step`, and the rows whose moves were legal. In the others a legal move stands in."""
@@ -205,6 +207,8 @@ class Unrolled:
         """Merge the last layer's outcomes into the next nodes, and play each one's moves again for its fields."""
         t, nodes = len(self.layers) - 1, self.nodes[-1]
         first, node = distinct(found.hashes)
+        if self.bytes + 8 * math.prod(self._shape) * len(first) > self._limit:
+            raise TooLarge(len(first))  # The next layer's rewards alone would not fit.
         pair, parent = np.divmod(found.pair[first], len(nodes.root))
         fields: dict[str, np.ndarray] = {}
         for number, path in enumerate(paths):
@@ -212,7 +216,8 @@ class Unrolled:
             for rows in (on_path[part] for part in slices(len(on_path), self._block)):
                 moves = list(np.divmod(pair[rows], self._shape[1]))
                 after = self._step(*self._playable(t, parent[rows]), moves)[0]
-                after = self.game.roll(after, FixedChance(path, len(rows)))[0]
+                if self._branches:
+                    after = self.game.roll(after, FixedChance(path, len(rows)))[0]
                 for name in self._varying:
                     x = getattr(after, name)
                     if name not in fields:
@@ -247,7 +252,7 @@ class Unrolled:
     def _spend(self, size: int) -> None:
         self.bytes += size
         if self.bytes > self._limit:
-            raise TooLarge
+            raise TooLarge(0)
 
 
 def check_paths(count: int) -> None:

@@ -25,7 +25,7 @@ class Play(BasePlay):
 
     def begin(self) -> None:
         env, self._value = self.match.env, None
-        if not env.game.obstacle:
+        if not env.game.why_unsolvable:
             self._value = self.sign * float(env.turn().solution.value[0])
 
     def reference(self) -> tuple[float | None, str]:

@@ -5,6 +5,7 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 from stable_baselines3 import DQN, PPO
 
 from support import IDS, close, lp_value
@@ -30,7 +31,7 @@ def test_formation_scores_match_single_games_and_scipy(role):
     found = evaluate("FormationVaried-v0", mixed, role=role, episodes=20, seed=40)
     scores = found.value, found.security, found.exploitability, found.nash_conv
     for score, values in zip(scores, np.transpose(rows), strict=True):
-        half = 1.96 * values.std(ddof=1) / np.sqrt(20)
+        half = stats.t.ppf(0.975, 19) * stats.sem(values)
         close(score, (values.mean(), values.mean() - half, values.mean() + half), 1e-6)
 
 
@@ -111,8 +112,7 @@ def test_modules_and_sb3_models_are_scored_by_their_probabilities():
     expected = evaluate("Formation-v0", mixed, **options).exploitability
     for policy in (model, torch.nn.Sequential(layer, torch.nn.Softmax(1))):
         close(evaluate("Formation-v0", policy, **options).exploitability, expected, 1e-6)
-    with pytest.raises(ValueError, match="options that it was trained with"):
-        evaluate("Formation-v0", model)
+    assert evaluate("Formation-v0", model, episodes=2).options["obs_mode"] == "state"
     greedy = DQN("MlpPolicy", VecEnv("Markov-v0"), buffer_size=10, seed=0, device="cpu")
     assert 0.3 < evaluate("Markov-v0", greedy, episodes=4, solved=0).value.mean < 0.45
 

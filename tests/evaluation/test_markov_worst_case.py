@@ -165,10 +165,15 @@ def test_a_side_with_memory_is_asked_in_real_play_only(role):
     remembering.remembers, remembering.reset = True, lambda rows: calls.append(bool(rows.all()))
     run = {"role": role, "episodes": 2, "max_cycles": 5}
     found, plain = evaluate("Markov-v0", remembering, **run), evaluate("Markov-v0", "uniform", **run)
-    assert (found.method, found.exploitability_bound, found.nash_conv) == ("lower bound", None, None)
-    close(found.exploitability.mean, plain.exploitability.mean, 1e-4)
+    assert (found.method, found.exploitability_bound) == ("lower bound", None)
+    close(
+        (found.exploitability.mean, found.nash_conv.mean),
+        (plain.exploitability.mean, plain.nash_conv.mean),
+        1e-4,
+    )
     found, plain = (evaluate("Markov-v0", "best-response", x, **run) for x in (remembering, "uniform"))
-    assert (found.nash_conv, found.solved, found.value) == (None, 2, plain.value)
+    assert found.nash_conv is None and "no worst case of its own" in found.note
+    close(found.value.mean, plain.value.mean, 1e-4)
     episodes = [calls[first : first + 6] for first in range(0, len(calls), 6)]
     assert all(reset is True and len(set(rows)) == 1 for reset, *rows in episodes)
 

@@ -144,13 +144,44 @@ def test_at_24_rounds_the_two_are_close_and_averaging_is_wrong():
     assert (gap >= 0).all() and (gap < 0.005).all()
 
 
+def test_confident_members_give_finite_figures_and_a_crowd_is_held_to_its_memory():
+    members = population(batch.open_game("Endurance-v0"), "defender", 60)
+    run = {"episodes": 2, "obs_mode": "state"}
+    found = evaluate("Endurance-v0", Mixture(members), **run)
+    assert 0 < found.exploitability.mean <= found.exploitability_bound.mean < 1
+    with pytest.raises(ValueError, match=r"300 members needs about \d+ MB"):
+        evaluate("Endurance-v0", Mixture([partial(wavy, n, 1, 8) for n in range(300)]), memory="16MB", **run)
+
+
+def test_nash_conv_is_a_lower_bound_where_a_side_has_memory():
+    run = {"episodes": 2, "max_cycles": 4}
+    attack = best_response("Endurance-v0", Mixture(["paced", "ring"]), **run)
+    found = evaluate("Endurance-v0", "ranked", attack, **run)
+    assert (found.method, found.opponent_method) == (
+        "exact",
+        "lower bound",
+    ) and "nash_conv, at least" in repr(found)
+    assert found.nash_conv.mean > found.exploitability.mean
+
+
+@pytest.mark.parametrize("env_id", ["Endurance-v0", "Markov-v0"])
+def test_the_name_best_response_attains_the_security(env_id):
+    game, run = batch.open_game(env_id), {"episodes": 2, "max_cycles": 6, "obs_mode": "state"}
+    for policy in (population(game, "defender", 1e9)[0], Mixture(game.moves["defender"][:2])):
+        found = evaluate(env_id, policy, "best-response", **run)
+        close(found.value.mean, found.security.mean, 2e-5)
+
+
 def test_the_fitted_figures_of_a_markov_mixture_are_near_the_tree(monkeypatch):
     options = {"max_cycles": 4, **SMALL}
     game = batch.open_game("MarkovVaried-v0", **options)
     members = population(game, "defender", 4)
     monkeypatch.setattr(markov, "MAX_ROUNDS", 0)
     found = evaluate("MarkovVaried-v0", Mixture(members, WEIGHTS), episodes=2, **options)
-    assert found.method == "fitted" and found.exploitability.mean <= found.exploitability_bound.mean
+    assert (found.method, found.exploitability_bound) == (
+        "fitted",
+        None,
+    ) and "exploitability, at least" in repr(found)
     close(found.security.mean, walked(game, "defender", members, WEIGHTS, range(2))[0].mean(), 5e-4)
 
 
@@ -260,7 +291,7 @@ def test_a_response_is_scored_like_any_policy(env_id):
     close((theirs.value.mean, theirs.nash_conv.mean), (-ours.value.mean, ours.nash_conv.mean), 1e-6)
     assert (theirs.method, theirs.sees_matrix) == ("exact", True)
     with pytest.raises(ValueError, match="plays the attacker"):
-        evaluate(env_id, exploiter)
+        evaluate(env_id, exploiter, role="defender")
 
 
 def test_a_markov_response_attains_the_fitted_security():

@@ -6,14 +6,19 @@ import os
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import stats
 
 from support import close, lp_value, sized_variant
 from swarmenv import Mixture, Variant, batch, compare, crossplay, evaluate, explain, policies, solvers
+from swarmenv.batch import stream
+from swarmenv.endurance import solving
+from swarmenv.evaluation.run import evaluate_all
 
 SHORT = {"max_cycles": 6, "episodes": 5}
 
@@ -61,15 +66,13 @@ def test_results_show_as_small_tables_in_which_names_stay_text():
 
 
 def test_paired_intervals_are_scipys():
-    from scipy import stats
-
     run = partial(evaluate, "FormationVaried-v0", per_scenario=True, episodes=400)
     first, second = run("qre"), run("nash", seed=100)
     found = compare(first, second)
     theirs = stats.ttest_rel(
         first.scenarios["value"][100:], second.scenarios["value"][:300]
     ).confidence_interval()
-    close(found.value[1:], tuple(theirs), 5e-6)
+    close(found.value[1:], tuple(theirs), 1e-8)
     assert (
         found.pairs["value"] == 300
         and found.value.high - found.value.low < (first.value.high - first.value.low) / 3
@@ -80,9 +83,65 @@ def test_paired_intervals_are_scipys():
         (run("nash", seed=400), "share no scenario"),
         (run("nash", role="attacker"), "role is"),
         (run("nash", variant=Variant(jitter=0.0)), "variant is"),
+        (run("nash", n_defenders=7), "n_defenders is 6 and 7"),
+        (run("nash", sketch="synthetic"), "sketch is"),
+        ([], "two lists"),
     ]:
         with pytest.raises(ValueError, match=message):
             compare(first, other)
+
+
+def test_several_runs_on_each_side_are_compared_by_welchs_test():
+    run = evaluate("Formation-v0", episodes=4, per_scenario=True)
+    luck = [0.1, 0.5, 0.2], [0.0, 0.04]
+    sides = [
+        [replace(run, scenarios=run.scenarios | {"value": np.arange(4) + x}) for x in side] for side in luck
+    ]
+    found = compare(*sides)
+    close(found.value[1:], tuple(stats.ttest_ind(*luck, equal_var=False).confidence_interval()), 1e-6)
+    assert "mean of 3" in repr(found) and found.security == (0, 0, 0)
+
+
+@pytest.mark.parametrize("freedom", [1, 1.3, 2, 7, 30, 4095, 10**9])
+def test_students_t_is_scipys(freedom):
+    assert stream.students_t(freedom) == pytest.approx(stats.t.ppf(0.975, freedom), rel=1e-5)
+
+
+def test_a_result_knows_its_game_and_only_the_call_chooses_it(cli, tmp_path):
+    larger = partial(fixed, np.eye(4)[1])
+    larger.env_options = {"n_defenders": 32, "obs_mode": "state"}
+    run = {"episodes": 4, "per_scenario": True}
+    plain, mixed = (
+        evaluate("Formation-v0", "screen", **run),
+        evaluate("Formation-v0", Mixture([larger]), **run),
+    )
+    assert compare(plain, mixed).value == (0, 0, 0) and plain.game.endswith(".FormationGame")
+    table = crossplay("Formation-v0", [larger], ["uniform", larger], episodes=4)
+    assert table.options == plain.options == explain("Formation-v0", episodes=1).options
+    close(table.values[0, 0], plain.value.mean)
+    assert "knows the whole state" in repr(plain)
+
+    flags = "Formation-v0", "--episodes", 2, "--n-attackers", 9, "--json", "--csv"
+    for command in ("evaluate", "crossplay"):
+        found = json.loads(cli(command, *flags, tmp_path / f"{command}.csv")[1])
+        options = (found[0] if command == "evaluate" else found)["options"]
+        line = next(csv.DictReader((tmp_path / f"{command}.csv").read_text(encoding="utf-8").splitlines()))
+        assert (options["n_attackers"], line["n_attackers"]) == (9, "9") and line["sketch"] == options[
+            "sketch"
+        ]
+
+
+def test_a_table_of_policies_solves_each_scenario_once(monkeypatch):
+    solved, values = [], solving.values
+    monkeypatch.setattr(
+        solving, "values", lambda reward, *x: (solved.append(len(reward)), values(reward, *x))[1]
+    )
+    entrants = [
+        (name, role) for name in ("paced", "minimax", "best-response") for role in ("defender", "attacker")
+    ]
+    table = evaluate_all("Endurance-v0", entrants, **SHORT)
+    assert sum(solved) == SHORT["episodes"]
+    assert table == [evaluate("Endurance-v0", name, role=role, **SHORT) for name, role in entrants]
 
 
 @pytest.mark.parametrize(
@@ -97,7 +156,7 @@ def test_crossplay_has_the_values_of_evaluate(env_id, rounds):
         expected = evaluate(env_id, defenders[r], attackers[c], **run).value
         close((value, table.low[r, c], table.high[r, c]), tuple(expected), 1e-6)
     close(table.solve().value, lp_value(table.values), 1e-9)
-    assert table.exact[0].all() == (env_id != "Markov-v0")
+    assert table.exact[0].all() and table.exact[1, 1] == (rounds == 1)
 
 
 def test_crossplay_asks_each_policy_once():
@@ -193,7 +252,7 @@ def test_every_baseline_follows_a_variants_moves(env_id, sizes):
             found = evaluate(env_id, "mw:9" if name == "mw" else name, "best-response", role=role, **run)
             assert found.variant == variant.digest and found.method == "exact"
             assert found.exploitability.mean < 1e-6 or name not in ("nash", "minimax")
-            assert found.value.mean >= found.security.mean - 1e-6 or env_id == "MarkovVaried-v0"
+            assert found.value.mean >= found.security.mean - 1e-6
 
 
 def test_any_name_of_a_move_is_a_policy():
@@ -260,7 +319,7 @@ def test_the_commands_write_their_files(cli, tmp_path):
 def test_ranks_share_their_scenarios_and_a_fault_that_only_one_meets(tmp_path):
     (tmp_path / "job.py").write_text(
         """
-import json, numpy as np, swarmenv
+import json, os, numpy as np, swarmenv, torch
 from swarmenv.batch import stream
 
 with stream.distributed():
@@ -270,6 +329,10 @@ with stream.distributed():
     found = [swarmenv.evaluate("Endurance-v0", x, **run).to_dict() for x in ("paced", policy)]
     if rank == 0:
         print(json.dumps(found))
+
+torch.distributed.init_process_group("gloo", "file://" + os.path.abspath("store"), rank=rank, world_size=2)
+alone = swarmenv.evaluate("Formation-v0", ("uniform", "nash")[rank], episodes=4)
+assert (alone.solved, alone.exploitability.mean < 1e-6) == (4, rank == 1)  # The user's own group shares nothing.
 """,
         encoding="utf-8",
     )

@@ -24,7 +24,7 @@ from support import close, lp_value, run_python
 from swarmenv import Variant, batch, register_game
 from swarmenv.core.catalog import ENTRIES
 from swarmenv.envs.parallel import ParallelEnv
-from swarmenv.scenarios import EnduranceGame, FormationGame, MarkovGame
+from swarmenv.scenarios import FormationGame, MarkovGame
 
 pytestmark = pytest.mark.usefixtures("registry")
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_game.py"
@@ -71,12 +71,10 @@ def test_a_new_game_of_one_round_is_scored_exactly(doors):
     loss = [lp_value(U) - (row / row.sum() @ U).min() for row, U in zip(prizes, games, strict=True)]
     result = swarmenv.evaluate("Doors-v0", doors.by_prize, episodes=9)
     assert result.method == "exact" and result.exploitability.mean == pytest.approx(np.mean(loss), abs=1e-6)
-    longer = swarmenv.evaluate("Doors-v0", episodes=2000, max_cycles=3)
-    assert longer.exploitability is None and longer.value.mean == pytest.approx(-3 * 0.6 * 2 / 3, abs=0.05)
-    env = ParallelEnv("Doors-v0", max_cycles=3)
-    env.reset()
-    with pytest.raises(RuntimeError, match="solved only in its last round"):
-        env.solve()
+    longer = swarmenv.evaluate("Doors-v0", doors.by_prize, episodes=9, max_cycles=3)
+    assert longer.method == "exact" and longer.exploitability.mean == pytest.approx(
+        3 * np.mean(loss), abs=1e-6
+    )
 
 
 def test_an_id_stands_for_its_options(tmp_path):
@@ -109,31 +107,6 @@ def test_a_subclass_inherits_its_parents_parts_and_leaves_the_parent_alone():
     env = pettingzoo.make("parallel", "swarmenv/Halved-v0", render_mode="rgb_array")
     env.reset(seed=0)
     assert type(env.game) is Halved and env.render().shape == (720, 1280, 3)
-
-
-@pytest.mark.parametrize("parent", [FormationGame, MarkovGame, EnduranceGame])
-def test_a_subclass_that_plays_by_other_rules_is_not_called_exact(parent):
-    class Taxed(parent):
-        def step(self, state, defender, attacker):
-            state, reward, info = super().step(state, defender, attacker)
-            return state, reward - 0.1 * (defender == 0), info
-
-    class Same(parent):
-        def step(self, state, defender, attacker):
-            return super().step(state, defender, attacker)
-
-    register_game("Taxed-v0", Taxed, max_cycles=2, obs_mode="state")
-    register_game("Same-v0", Same, max_cycles=2, obs_mode="state")
-    assert swarmenv.evaluate("Same-v0", **QUICK).method == "exact"
-    taxed = swarmenv.evaluate("Taxed-v0", **QUICK)
-    assert taxed.exploitability is None and "Taxed.step pays other rewards" in taxed.note
-    envs = [batch.make(name, 1, "cpu") for name in ("Same-v0", "Taxed-v0")]
-    rewards = [
-        (env.reset(seed=0), env.step({"defender": [0], "attacker": [0]}))[1][1]["defender"] for env in envs
-    ]
-    close(rewards[0] - 0.1, rewards[1], 1e-6)
-    with pytest.raises(RuntimeError, match="cannot be solved"):
-        envs[1].solve()
 
 
 class Unfinished(swarmenv.Game):
@@ -280,13 +253,3 @@ def test_other_processes_find_it(doors, tmp_path):
     """
     lines = run_python(code, PYTHONPATH=os.pathsep.join([str(tmp_path), *sys.path])).splitlines()
     assert lines[:2] == ["False Discrete(3)", "2"] and lines[2].startswith("cannot load Bad-v0 from nowhere")
-
-
-def test_a_subclass_that_shows_past_moves_is_not_called_exact():
-    class Telling(EnduranceGame):
-        def vector(self, state):
-            return super().vector(state._replace(asset=state.stance / 8))
-
-    register_game("Telling-v0", Telling, max_cycles=2)
-    result = swarmenv.evaluate("Telling-v0", **QUICK)
-    assert result.exploitability is None and "shows the state's stance" in result.note

@@ -8,8 +8,9 @@ from typing import Any
 import torch
 from torch import nn
 
-from swarmenv import batch
+from swarmenv import batch, register_game
 from swarmenv.evaluation import evaluate
+from swarmenv.scenarios import EnduranceGame
 from swarmenv_audits.bench.steps import STEPS, batch_case, cartpole
 from swarmenv_audits.bench.timing import Bench, Case, Job, Side
 
@@ -39,8 +40,12 @@ def training(bench: Bench) -> Iterator[Case | str]:
                 yield Case(case.work, case.unit, case.ours, f"pgx's {peer}", theirs, None, at_most=True)
 
 
+class PlainSubclass(EnduranceGame):
+    """It changes nothing, but has its rules unrolled as any subclass does."""
+
+
 def scores(bench: Bench) -> Iterator[Case]:
-    """A network's exact scores, against asking that network about as many states."""
+    """A network's exact scores, against asking that network about as many states; and a subclass's, against its parent's."""
     game = batch.open_game("Endurance-v0", obs_mode="state")
     inputs, moves = game.sizes[0], len(game.moves["defender"])
     with torch.random.fork_rng([]):
@@ -59,6 +64,23 @@ def scores(bench: Bench) -> Iterator[Case]:
     work = f"exact scores of a {inputs}-{HIDDEN}-{HIDDEN}-{moves} network"
     ours, theirs = Side(scoring, (SCENARIOS,)), Side(asking, (1, 4, 16))
     yield Case(work, "scenario", ours, f"the network on {STATES:,} states", theirs, 2, at_most=True)
+
+    def uniform(env_id: str, count: int) -> Job:
+        return partial(evaluate, env_id, episodes=count, solved=count, device=bench.device), count
+
+    register_game("BenchSubclass-v0", PlainSubclass)
+    ours, theirs = (
+        Side(partial(uniform, name), (SCENARIOS,)) for name in ("BenchSubclass-v0", "Endurance-v0")
+    )
+    yield Case(
+        "exact scores in a plain subclass of Endurance",
+        "scenario",
+        ours,
+        "Endurance",
+        theirs,
+        8,
+        at_most=True,
+    )
 
 
 def pgx_steps(name: str, rows: int, device: "str | torch.device" = "cpu", scanned: bool = False) -> Job:
