@@ -158,10 +158,32 @@ def _player(old: Any) -> dict[str, Any]:
             found += [one for one in vars(seat)["players"] if one not in found]
             if (last := vars(seat).get("_last")) is not None:
                 memory["turns"] = [(packed(last[0]), *last[1:])]
+                memory["amend"] = partial(_believe, _beliefs(vars(seat)["_parties"]))
     stored = {name: vars(old)[name] for name in ("policy", "role", "name")} | {"memories": memories}
     if type(old) is not Player:
         stored["subclass"] = type(old), {name: x for name, x in vars(old).items() if name not in _PLAYER}
     return stored
+
+
+def _beliefs(parties: list[Any]) -> dict[int, np.ndarray]:
+    """By row, the chance that a best response of 0.3.0 gave each member of the mixture that it faced."""
+    found = {}
+    for party in parties:
+        walk = vars(party.walk)
+        if "belief" in walk or type(walk["_plan"]).__name__ == "Bayesian":
+            beliefs = np.moveaxis(walk["belief"], 0, -1) if "belief" in walk else walk["_belief"]
+            found |= dict(zip(party.rows.tolist(), beliefs[party.slots], strict=True))
+    return found
+
+
+def _believe(beliefs: dict[int, np.ndarray], responder: Any) -> None:
+    """Hand those to today's responder, which has planned anew from the last turn."""
+    for group in responder._followers:
+        held = group.walk._belief
+        by_slot = np.moveaxis(held, 0, -1) if held.ndim == 3 else held.reshape(*group.shape, -1)
+        for row, *slot in zip(group.rows.tolist(), *group.slots, strict=True):
+            if len(beliefs.get(row, ())) == by_slot.shape[-1] == len(responder.players[0].members):
+                by_slot[*slot] = beliefs[row]
 
 
 def _entry(env_id: str, game: type, options: Any, parts: dict[str, Any], home: str) -> Any:

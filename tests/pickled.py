@@ -149,6 +149,17 @@ class Counting:
         return np.eye(self.moves)[self.count % self.moves]
 
 
+class Tell:
+    """A user's policy for six rounds. It plays its own move in the first and the last two, and move 0 between."""
+
+    def __init__(self, move, moves, clock, unit):
+        self.move, self.moves, self.clock, self.unit = move, moves, clock, unit
+
+    def __call__(self, observations):
+        left = (observations[:, self.clock] * self.unit).round()
+        return np.eye(self.moves)[np.where((left == 6) | (left <= 2), self.move, 0)]
+
+
 if RELEASE >= (0, 3):
     from swarmenv.scenarios import FormationGame
 
@@ -224,9 +235,19 @@ def further():
     for env in made.values():
         env.reset(seed=5)
         advance(env, 1)
+    for env_id, clock in (
+        {"Endurance-v0": (8, -1, 64), "Markov-v0": (6, -2, 6)}.items() if RELEASE >= (0, 3) else ()
+    ):
+        options = longer | {"clock": env_id == "Markov-v0"}
+        told = swarmenv.Mixture([Tell(1, *clock), Tell(2, *clock)], [0.1, 0.9])
+        response = swarmenv.best_response(env_id, told, episodes=1, **options)
+        made[f"belief in {env_id}"] = env = _make(env_id, opponent=response, **options)
+        env.reset(seed=6)
+        for move in (1, 0, 0):
+            env.step(move)
     made["staggered"].reset(options={"reset_mask": np.array([True, False])})
-    for env in made.values():
-        advance(env, 1)
+    for name, env in made.items():
+        env.step(0) if name.startswith("belief") else advance(env, 1)
     if RELEASE >= (0, 2):
         from swarmenv import openspiel
 

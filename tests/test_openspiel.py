@@ -229,6 +229,16 @@ def test_a_game_with_hooks_is_openspiels_own(env_id, registry):
     options, name = TWINS[env_id]
     expected = uniform_nash_conv(pyspiel.load_game(name))
     assert uniform_nash_conv(openspiel.load(env_id, **options)) == pytest.approx(expected, abs=1e-9)
+    found = swarmenv.evaluate(env_id, "uniform", episodes=2, **options)
+    assert (found.method, found.nash_conv.mean) == ("exact", pytest.approx(expected, abs=1e-6))
+
+
+def test_scores_average_over_the_deal_and_the_rolls_as_openspiel_does(registry):
+    hooked.register()
+    options = {"coins": 2, "max_cycles": 2}
+    expected = uniform_nash_conv(openspiel.load("Slippery-v0", **options))
+    found = swarmenv.evaluate("Slippery-v0", "uniform", episodes=2, **options)
+    assert found.nash_conv.mean == pytest.approx(expected, abs=1e-6)
 
 
 def test_chance_nodes_and_legal_actions(registry):

@@ -10,6 +10,7 @@ from swarmenv import policies
 from swarmenv.cli.options import takes_options
 from swarmenv.cli.output import JsonFlag, print_json, progress_bar
 from swarmenv.core.catalog import ENV_IDS
+from swarmenv.core.game import RULES
 from swarmenv.outputs import check_output
 from swarmenv.pickles import is_ours
 
@@ -101,7 +102,7 @@ def play(
     check_show(seed, episodes, scale)
     match = Match(env, {policies.other_role(role): opponent}, seed, **options)
     kind = match.game.options.part("viewer").Play
-    if match.game.hooks and is_ours(kind) and not match.game.continuous(role):
+    if is_ours(kind) and not (match.game.inherits(*RULES) or match.game.continuous(role)):
         kind = generic.Play  # A built-in's scores are those of its own rules.
     show = kind(match, episodes, heatmap)
     show.run("swarmenv play", scale)

@@ -47,6 +47,8 @@ def restore(stored: dict[str, Any], game: Game) -> Player:
         one.last_moves = memory.get("last moves")
         for state, played, left, *moves in memory.get("turns", ()):
             one.strategy(Turn(game, unpacked(game, state), played, left, moves=tuple(moves) or None))
+        if "amend" in memory:  # A migration's, for what an older pickle holds in place of the turns.
+            memory["amend"](one.seat)
     vars(player).update(attributes, name=stored["name"])
     return player
 

@@ -29,3 +29,12 @@ def test_an_example_trains_over_whole_episodes(script, package, episodes, tmp_pa
     assert [int(count) for count, _ in reports] == [episodes, 2 * episodes]
     # The six constant policies earn about 0.3 to 0.45 in each of the 24 rounds.
     assert all(6 < float(total) < 12 for _, total in reports)
+
+
+@pytest.mark.slow
+def test_the_game_with_hooks_is_scored_exactly_and_trained(tmp_path):
+    command, env = [sys.executable, EXAMPLES / "breach.py", "20000"], os.environ | {"OMP_NUM_THREADS": "1"}
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("(exact)") >= 3 and "minimax: exploitability 0.0000" in done.stdout
+    assert list(tmp_path.rglob("defender.safetensors"))

@@ -211,3 +211,15 @@ def test_a_mixin_is_played_in_a_batch_and_sizes_its_own_space():
         assert seen["defender"].shape[1:] == env.observation_space("defender").shape
         results.append(rewards["defender"])
     assert torch.allclose(results[0], results[1] - 1)
+
+
+def test_a_best_response_in_play_holds_a_policy_to_its_security():
+    options, rows = {"coins": 2, "max_cycles": 2}, 400
+    response = swarmenv.best_response(ID, "uniform", episodes=1, **options)
+    envs = gymnasium.make_vec(f"swarmenv/{ID}", rows, opponent=response, **options)
+    envs.reset(seed=0)
+    uniform = Player("uniform", "defender", envs.batch.game)
+    returns = sum(envs.step(uniform.move(envs.batch.turn()))[1] for _ in range(2))
+    scores = swarmenv.evaluate(ID, "uniform", episodes=2, **options)
+    error = 3 * returns.std() / rows**0.5
+    assert abs(returns.mean() - scores.security.mean) < error < scores.value.mean - scores.security.mean

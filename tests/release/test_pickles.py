@@ -74,7 +74,8 @@ def test_each_kind_of_environment_and_baseline(path):
     ],
 )
 def test_users_classes_and_opponents_that_remember(name, data, rewards):
-    if name == "model":  # Stable-Baselines3 cannot pickle a VecNormalize that came from a pickle.
+    # Stable-Baselines3 cannot pickle a VecNormalize that came from a pickle, and only 0.3.0 stored a belief.
+    if name == "model" or name.startswith("belief"):
         assert pickled.advance(pickle.loads(data)) == pytest.approx(rewards, abs=1e-5)
     elif name.startswith("fitted"):  # It is fitted again, and any release may fit it better.
         env = pickle.loads(data)

@@ -1,7 +1,9 @@
 """`watch` and `play` with variants, users' games and populations."""
 
 import json
+import runpy
 from itertools import combinations
+from pathlib import Path
 
 import pytest
 
@@ -57,7 +59,7 @@ def test_a_game_with_no_viewer_is_watched_and_played(cli, typed, written, regist
     size = Match(env_id, {}).env.state()[0]
     assert (result["score"], result["reference"]) == pytest.approx((-0.1 * size, 0), abs=1e-6)
     result = typed("3 3 q", "play", env_id, "--max-cycles", 2)
-    assert (result["score"], result["reference"]) == (pytest.approx(-0.2 * size), None)
+    assert (result["score"], result["reference"]) == pytest.approx((-0.2 * size, 0), abs=1e-6)
 
 
 def test_an_id_keeps_its_own_sketch(cli, register, tmp_path):
@@ -108,3 +110,11 @@ def test_a_person_is_offered_the_legal_moves_and_an_episode_may_end_early(typed,
     match = Match("Goofspiel-v0", {"attacker": "uniform"})
     match.step(1)
     assert [key for key, _ in match.game.options.part("viewer").Play(match).move_keys()] == ["1", "3", "4"]
+
+
+def test_a_subclass_is_shown_and_played_with_its_own_equilibrium(typed, registry):
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "breach.py"))
+    match = Match("Breach-v0", {"attacker": "uniform"}, max_cycles=2)
+    value, reading = match.env.solve().value, match.game.options.part("picture").Reading
+    assert value < -0.05 and reading(match.env.scene()).equilibrium.value == pytest.approx(value)
+    assert typed("1 1 q", "play", "Breach-v0", "--max-cycles", 2)["reference"] == pytest.approx(value)

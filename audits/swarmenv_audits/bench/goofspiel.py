@@ -75,10 +75,8 @@ def openspiel(bench: Any) -> Iterator[Case | str]:
     turns = pyspiel.load_game_as_turn_based("goofspiel(num_cards=4,points_order=random)")
 
     def ours() -> float:
-        scores: Any = (
-            swarmenv.evaluate("BenchGoofspiel-v0", "uniform", role=role, episodes=1) for role in AGENTS
-        )
-        return float(sum(score.exploitability.mean for score in scores))
+        found: Any = swarmenv.evaluate("BenchGoofspiel-v0", "uniform", episodes=1).nash_conv
+        return float(found.mean)
 
     def theirs() -> float:
         return float(pyspiel.nash_conv(turns, pyspiel.UniformRandomPolicy(turns)))

@@ -26,10 +26,6 @@ class Reading(FieldReading[EnduranceGame]):
         return self.game.stakes(self.state)[0].tolist()
 
     @property
-    def over(self) -> bool:
-        return self.round >= len(self.stakes)
-
-    @property
     def stocks(self) -> list[int]:
         return self.state.stocks[0].tolist()
 
@@ -63,6 +59,8 @@ class Reading(FieldReading[EnduranceGame]):
         """The defender's reward in the last round."""
         if not self.round:
             return None
+        if len(self.rewards):
+            return float(self.rewards[-1])
         return float(self.state.schedule[0, self.round - 1] * self.game.rewards(self.state)[0][self.cell])
 
     @property
@@ -78,7 +76,10 @@ class Reading(FieldReading[EnduranceGame]):
 
     @lazy
     def equilibrium(self) -> solvers.Solution:
-        return solvers.Solution(*(part[0] for part in self.game.settled(self.state, self.stage[None])))
+        if (own := self.own_solution) is not None:
+            return own
+        games = self.stage[None] * (not self.over)
+        return solvers.Solution(*(part[0] for part in self.game.settled(self.state, games)))
 
 
 def signed(value: float | None) -> str:

@@ -69,7 +69,8 @@ class Reading(FieldReading[FormationGame]):
     @lazy
     def equilibrium(self) -> solvers.Solution:
         """The equilibrium of `matrix`, without the row of the defender's own screen."""
-        return solvers.exact(self.matrix[: len(self.names[0])])
+        own = self.own_solution if self.state.screen is None else None
+        return own or solvers.exact(self.matrix[: len(self.names[0])])
 
     @property
     def cell(self) -> tuple[int, int]:
