@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 from swarmenv.batch import stream
-from swarmenv.cli.output import progress_bar
+from swarmenv.progress import progress_bar
 
 LOG_SECONDS = 15.0
 
@@ -21,8 +21,6 @@ def say(message: str) -> None:
 @contextmanager
 def tracking(label: str, start: int, total: int) -> Iterator[Callable[[int], None]]:
     """Yield a function that is told how many of `total` are done; `start` were done before."""
-    bar = progress_bar()
-    bar.disable = bar.disable or stream.world()[0] > 0
     began = logged = time.monotonic()
 
     def report(done: int) -> None:
@@ -34,9 +32,6 @@ def tracking(label: str, start: int, total: int) -> Iterator[Callable[[int], Non
             left = timedelta(seconds=round((now - began) * (total - done) / (done - start)))
             say(f"{label}: {done:,} of {total:,}, {left} left")
 
-    task = bar.add_task(label, total=total, completed=start)
-    if bar.disable:
+    with progress_bar(hidden=stream.world()[0] > 0) as bar:
+        task = bar.add_task(label, total=total, completed=start)
         yield report
-    else:
-        with bar:
-            yield report

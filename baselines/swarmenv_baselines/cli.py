@@ -9,9 +9,10 @@ import typer
 
 from swarmenv.checks import check_choice, check_int
 from swarmenv.cli.options import takes_options
-from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table, progress_bar
+from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table
 from swarmenv.extras import require
 from swarmenv.outputs import check_output
+from swarmenv.progress import progress_bar
 from swarmenv_baselines import pretrained, settings
 from swarmenv_baselines.recipes import RECIPES, Recipe
 from swarmenv_baselines.seeds import MAX_TRAINING_SEED, TEST

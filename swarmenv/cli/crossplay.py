@@ -14,7 +14,6 @@ from swarmenv.cli.output import (
     MemoryOption,
     print_json,
     print_table,
-    progress_bar,
 )
 from swarmenv.evaluation.display import picture_format
 from swarmenv.outputs import check_output, write_csv
@@ -52,13 +51,10 @@ def crossplay(
         names or [name for name in listed_names(game, role, fixed) if name != BEST_RESPONSE]
         for role, names in (("defender", defender), ("attacker", attacker))
     )
-    with stream.distributed(device) as device, progress_bar() as bar:
-        rank, ranks = stream.world()
-        task = bar.add_task("playing", total=episodes and episodes / ranks, visible=rank == 0)
+    with stream.distributed(device) as device:
+        rank = stream.world()[0]
         run: dict[str, Any] = {"episodes": episodes, "seed": seed, "device": device, "memory": memory}
-        table = evaluation.crossplay(
-            env, defenders, attackers, progress=lambda rows: bar.advance(task, rows), **run, **options
-        )
+        table = evaluation.crossplay(env, defenders, attackers, **run, **options)
     if rank > 0:
         return
     if as_json:

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from swarmenv.cli.output import JsonFlag, print_json, print_table, progress_bar
+from swarmenv.cli.output import JsonFlag, print_json, print_table
+from swarmenv.progress import progress_bar
 
 app = typer.Typer(no_args_is_help=True, help="List and download public datasets.")
 

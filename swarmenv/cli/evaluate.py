@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,7 +17,6 @@ from swarmenv.cli.output import (
     MemoryOption,
     print_json,
     print_table,
-    progress_bar,
 )
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.options import check_env_id
@@ -86,14 +84,12 @@ def evaluate(
             raise ValueError("--explain draws one policy in one game: give one ID and one --policy")
 
     count = None if getattr(context.get_parameter_source("episodes"), "name", "") == "DEFAULT" else episodes
-    with stream.distributed(device) as device, progress_bar() as bar:
-        rank, ranks = stream.world()
-        task = bar.add_task("evaluating", total=len(jobs) * episodes / ranks, visible=rank == 0)
+    with stream.distributed(device) as device:
+        rank = stream.world()[0]
         run: dict[str, Any] = {"seed": seed, "device": device, "solved": solved, "memory": memory, **options}
         scoring: dict[str, Any] = {
             "search": search,
             "per_scenario": csv_file is not None,
-            "progress": partial(bar.advance, task),
         } | run
         results = [x for name in jobs for x in evaluate_all(name, jobs[name], opponent, count, **scoring)]
         name, side = jobs[ids[0]][0]

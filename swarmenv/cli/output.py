@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -48,12 +47,3 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     if caption:
         console.print(Text(caption, style="dim"))
     console.print()
-
-
-def progress_bar() -> Progress:
-    """A progress display with time left, shown only on a terminal."""
-    console = Console(stderr=True)
-    # Before Rich 14.3, even a disabled display ends with a blank line.
-    console.quiet = not console.is_terminal
-    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from swarmenv.cli.output import JsonFlag, print_json, print_table, progress_bar
+from swarmenv.cli.output import JsonFlag, print_json, print_table
 from swarmenv.outputs import check_output
+from swarmenv.progress import progress_bar
 
 if TYPE_CHECKING:
     from swarmenv.sketch import Sketch

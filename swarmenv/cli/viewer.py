@@ -8,7 +8,7 @@ import typer
 import swarmenv
 from swarmenv import policies
 from swarmenv.cli.options import takes_options
-from swarmenv.cli.output import JsonFlag, print_json, progress_bar
+from swarmenv.cli.output import JsonFlag, print_json
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.game import RULES
 from swarmenv.outputs import check_output
@@ -64,13 +64,7 @@ def watch(
             raise ValueError(f"with --exploit {exploit}, give --{exploit} and no --{other}")
         seats[other] = swarmenv.best_response(env, seats[exploit], role=exploit, **options)
     options |= {"seed": seed, "episodes": episodes, "heatmap": heatmap, "speed": speed, "scale": scale}
-    if out is None:
-        show = viewer.show(env, **seats, **options)
-    else:
-        with progress_bar() as bar:
-            task = bar.add_task("recording", total=1)
-            options["progress"] = lambda share: bar.update(task, completed=share)
-            show = viewer.show(env, out=out, **seats, **options)
+    show = viewer.show(env, out=out, **seats, **options)
     if as_json:
         print_json({**show.results(), "out": out and str(out)})
         return

@@ -264,7 +264,7 @@ class EnduranceGame(Game):
     def value(self, state: EnduranceState, rewards: Array) -> Array:
         return rewards.sum(-1) / self.total_stake(state)
 
-    def values(self, state: EnduranceState, rounds: int = 1) -> list[Array]:
+    def values(self, state: EnduranceState, rounds: int = 1, hasty: bool = False) -> list[Array]:
         """`solving.values` for the rest of these games.
 
         A state on a GPU is not read, so `rounds` must be given if more than `max_cycles` are left.
@@ -277,7 +277,7 @@ class EnduranceGame(Game):
         def compute() -> list[Array]:
             index = (state.rounds[:, None] - 1 - arange(rounds, state.round)).clip(0)
             stakes = state.schedule[arange(len(index), index)[:, None], index]
-            layers = induction.values(self.rewards(state), stakes, most)
+            layers = induction.values(self.rewards(state), stakes, most, hasty)
             for layer in layers if namespace(stakes) is np else ():
                 layer.flags.writeable = False
             return layers
@@ -296,14 +296,13 @@ class EnduranceGame(Game):
         """
         xp, left = namespace(state.key), state.rounds - state.round
         reward = (self.stake(state) * (left > 0))[:, None, None] * self.rewards(state)
-        stocks = state.stocks[:, :1], state.stocks[:, 1:]
         if following is not None:
-            games = induction.stage(reward, following, *stocks)[:, 0, 0]
+            games = self.kernels.stage(reward, following, state.stocks)
         else:
             layers, later, games = self.values(state, rounds), (left - 1).clip(0), 0.0 * reward
             for n in xp.unique(later).tolist() if on_host(later) else range(len(layers)):
                 games = xp.where(
-                    (later == n)[:, None, None], induction.stage(reward, layers[n], *stocks)[:, 0, 0], games
+                    (later == n)[:, None, None], self.kernels.stage(reward, layers[n], state.stocks), games
                 )
         return games / self.total_stake(state)[:, None, None]
 

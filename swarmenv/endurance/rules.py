@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from swarmenv.arrays import Array, cast, like, namespace, pick
+from swarmenv.arrays import Array, arange, cast, like, namespace, pick
 from swarmenv.backends import base
 from swarmenv.backends.comparison import Draw
 from swarmenv.formation.rules import sample_scenario
@@ -51,6 +51,10 @@ class Kernels(base.Kernels):
         """
         return self.backend.rowwise(_step, payoffs, mean_payoff, schedule, round, stocks, defender, attacker)
 
+    def stage(self, reward: Array, following: Array, stocks: Array) -> Array:
+        """The games (B, 2 R, 2 C) of this round's `reward` and the values (B, S, S) that follow, at `stocks` (B, 2)."""
+        return stage(reward, following, stocks[:, :1], stocks[:, 1:])[:, 0, 0]
+
     def vector(
         self, scenario: Sequence[Array], schedule: Array, round: Array, rounds: Array, stocks: Array
     ) -> Array:
@@ -84,6 +88,23 @@ class Kernels(base.Kernels):
             "step": (real(2 * R, 2 * C), real(), schedule, played, stocks, *moves),
             "levels": (schedule, played, whole(1, 65), stocks, draw.side),
         }
+
+
+def stage(reward: Array, following: Array, defender_stock: Array, attacker_stock: Array) -> Array:
+    """The stage games (B, D, A, R, C) at each pair of the stocks (B or 1, D) and (B or 1, A).
+
+    `reward` is (B, R, C), and `following` (B, S, S) the values a round later, by stock. A stock beyond S - 1
+    counts as S - 1: a side with a full effort for every round has no use for more.
+    """
+    rows = arange(len(reward), reward)[:, None, None, None, None]
+    made: list[Array] = []
+    left: list[Array] = []
+    stocks = defender_stock[:, :, None, None, None], attacker_stock[:, None, :, None, None]
+    for stock, count in zip(stocks, reward.shape[1:], strict=True):
+        moves = arange(count, reward)
+        made.append(endurance.played(moves if made else moves[:, None], stock, count // 2))
+        left.append((stock - endurance.effort(made[-1], count // 2)).clip(None, following.shape[-1] - 1))
+    return reward[rows, made[0], made[1]] + following[rows, left[0], left[1]]
 
 
 def _step(

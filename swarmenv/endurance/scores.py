@@ -1,6 +1,6 @@
 """Endurance's scores. The game itself has its layers built directly, and a subclass has its own rules unrolled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,14 @@ class StockTurn(SharedMatrixTurn[EnduranceGame]):
     @lazy
     def solution(self) -> solvers.Solution:
         game, later = self.game, self.graph.returns[int(self.rounds_left[0]) - 1]
-        return game.settled(self.state, game.stage(self.state, later[self.root]))
+        return self.shared(
+            "minimax", lambda: game.settled(self.state, game.stage(self.state, later[self.root]))
+        )
+
+    def shared(self, name: str, solve: Callable[[], solvers.Solution]) -> solvers.Solution:
+        if (key := (name, self.t, self.part.start, self.part.stop)) not in self.graph.solutions:
+            self.graph.solutions[key] = solve()
+        return self.graph.solutions[key]
 
 
 class StockGraph(Graph[EnduranceGame]):
@@ -51,6 +58,7 @@ class StockGraph(Graph[EnduranceGame]):
 
     def __init__(self, start: Turn[EnduranceGame], rows: int) -> None:
         super().__init__(start, rows)
+        self.solutions: dict[Any, solvers.Solution] = {}
         game, state, integers = start.game, start.state, start.game.backend.integers
         stocks = to_numpy(state.stocks)
         grid = np.indices((len(stocks), *stocks.max(0).clip(0, self.rounds - 1) + 1)).reshape(3, -1)
@@ -79,7 +87,7 @@ class StockGraph(Graph[EnduranceGame]):
     @lazy
     def returns(self) -> list[Array]:
         """The game's `values`, by the rounds left."""
-        return self.game.values(self.start.state, self.rounds)
+        return self.game.values(self.start.state, self.rounds, hasty=True)
 
     @lazy
     def _states(self) -> Any:
@@ -106,7 +114,7 @@ class Scorer(generic.Scorer[EnduranceGame]):
             return super().size
         stocks, pairs = self.rounds // 2 + 1, self.game.payoff_size
         nodes = sum(min(t + 1, stocks) ** 2 for t in range(self.rounds))
-        return Size(nodes, 16 * nodes + stocks**2 * (8 * pairs + 4 * self.game.sizes[0]))
+        return Size(nodes, 64 * nodes + stocks**2 * (8 * pairs + 4 * self.game.sizes[0]))
 
     @property
     def affordable(self) -> int:

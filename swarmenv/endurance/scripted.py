@@ -25,7 +25,9 @@ def myopic(turn: Turn[EnduranceGame], role: str) -> Array:
     """The equilibrium of this round alone."""
     game = turn.game
     nothing = 0.0 * turn.state.payoffs[:, :1, :1]
-    return side(game.settled(turn.state, game.stage(turn.state, nothing)), role)
+    return side(
+        turn.shared("myopic", lambda: game.settled(turn.state, game.stage(turn.state, nothing))), role
+    )
 
 
 def paced(turn: Turn[EnduranceGame], role: str) -> Array:

@@ -7,6 +7,7 @@ PNAS 39(10), 1953, with a finite horizon.
 import numpy as np
 
 from swarmenv.arrays import Array, arange, cast, namespace, on_host
+from swarmenv.endurance.rules import stage
 from swarmenv.games import endurance
 from swarmenv.solvers.certificate import TOLERANCE, Standard
 from swarmenv.solvers.equilibrium import checked, fusable, real
@@ -18,30 +19,15 @@ _VALUES_ALONE = Standard(spread=1e-9, rounding=0.0, level=1e-11)
 """For the kernel's stage games, whose gap bounds the error of their value."""
 
 
-def stage(reward: Array, following: Array, defender_stock: Array, attacker_stock: Array) -> Array:
-    """The stage games (B, D, A, R, C) at each pair of the stocks (B or 1, D) and (B or 1, A).
-
-    `reward` is (B, R, C), and `following` (B, S, S) the values a round later, by stock. A stock beyond S - 1
-    counts as S - 1: a side with a full effort for every round has no use for more.
-    """
-    rows = arange(len(reward), reward)[:, None, None, None, None]
-    made: list[Array] = []
-    left: list[Array] = []
-    stocks = defender_stock[:, :, None, None, None], attacker_stock[:, None, :, None, None]
-    for stock, count in zip(stocks, reward.shape[1:], strict=True):
-        moves = arange(count, reward)
-        made.append(endurance.played(moves if made else moves[:, None], stock, count // 2))
-        left.append((stock - endurance.effort(made[-1], count // 2)).clip(None, following.shape[-1] - 1))
-    return reward[rows, made[0], made[1]] + following[rows, left[0], left[1]]
-
-
-def values(reward: Array, stakes: Array, most: int) -> list[Array]:
+def values(reward: Array, stakes: Array, most: int, hasty: bool = False) -> list[Array]:
     """For n = 0, 1, ... rounds left, the defender's minimax return (B, S, S) by both stocks.
 
     Args:
         reward: (B, R, C), at a stake of 1. Each side has two moves for each of its formations.
         stakes: (B, N), from the last round backwards.
         most: the largest stock. S is one more than the smaller of this and n.
+        hasty: whether NumPy may solve a few scenarios in place of a kernel that is not compiled yet. One value in
+            3,000 then differs in the last bit of float32. That is nothing to a score, but could change a move.
     """
     reward, stakes = checked(reward), real("stakes", stakes)
     if reward.ndim != 3 or reward.shape[1] % 2 or reward.shape[2] % 2:
@@ -52,7 +38,7 @@ def values(reward: Array, stakes: Array, most: int) -> list[Array]:
         return _in_arrays(reward, stakes, most)
     from swarmenv.endurance.cpu import stocks
 
-    if stocks.unneeded(reward, stakes.shape[1], most):
+    if hasty and stocks.unneeded(reward, stakes.shape[1], most):
         return [cast(x, "float32") for x in _in_arrays(cast(reward, "float64"), stakes, most, fused=False)]
     layers, sure = stocks.values(reward, stakes, most, TOLERANCE["float64"], *_VALUES_ALONE)
     if not sure.all():

@@ -210,6 +210,12 @@ class Scorer(Generic[G]):
     def exact_value(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:
         """The value from both sides' tables."""
         graph = chunk.graph
+        for role, player in trial.players.items():
+            if isinstance(
+                trial.players[other_role(role)].policy, Against
+            ):  # Its table need not be played out.
+                worst = induction.worst_case(graph.seen_by(role), graph.members(player)[0][1])
+                return {"value": trial.sign * sign_of(role) * graph.mean(worst)}
         return {"value": trial.sign * graph.value(*(graph.members(trial.players[role]) for role in AGENTS))}
 
     def sampled(self, trial: Trial, chunk: Scenarios) -> dict[str, Array]:

@@ -15,6 +15,7 @@ from swarmenv.evaluation.scopes import PLANS, full_precision
 from swarmenv.lazy import lazy
 from swarmenv.policies import Player, Turn, other_role
 from swarmenv.policies.witness import RANDOM, SAME, Witness
+from swarmenv.progress import shown
 from swarmenv.solvers.blanks import FieldRead
 from swarmenv.solvers.unrolling import Unsolvable
 
@@ -132,7 +133,6 @@ class Runner(NamedTuple):
                 runner = self._replace(progress=None)
 
     def _measured(self, trials: list[Trial], planned: list[Sequence[Task]]) -> list[Found]:
-        """The seeds are cut wherever a task begins or ends, so that a chunk is wholly inside a task or outside it."""
         scorer, engine = self.scorer, self.scorer.game.exact_engine
         totals: dict[Any, stream.Moments] = {}
         kept: list[tuple[range, dict[Any, np.ndarray]]] = []
@@ -158,14 +158,21 @@ class Runner(NamedTuple):
                 kept.append((seeds, {name: np.array(to_numpy(x)) for name, x in found.items()}))
             return found
 
-        for first, stop in pairwise(sorted({end for _, x in tasks for end in (x.seeds.start, x.seeds.stop)})):
-            due = [(number, task) for number, task in tasks if first in task.seeds]
-            tables = {key_of(one) for _, task in due for side in task.tabled for _, one in side.members}
-            size = max(task.row_bytes for _, task in due) + (
-                len(tables) * scorer.table_bytes if tables else 0
-            )
-            chunk = scorer.chunk_size(size + 16 * len(due)) if self.chunk is None else self.chunk
-            totals = stream.merge(totals, stream.run(measure, range(first, stop), chunk, self.progress))
+        def done(rows: int) -> None:
+            advance(rows * len(due))
+            if self.progress is not None and counted:
+                self.progress(rows)
+
+        passes, (rank, ranks) = _passes(tasks), stream.world()
+        work = sum(len(seeds) * len(due) for seeds, due, _ in passes) / ranks
+        with shown("scoring", work, hidden=rank > 0) as advance:
+            for seeds, due, counted in passes:  # noqa: B007
+                tables = {key_of(one) for _, task in due for side in task.tabled for _, one in side.members}
+                size = max(task.row_bytes for _, task in due) + (
+                    len(tables) * scorer.table_bytes if tables else 0
+                )
+                chunk = scorer.chunk_size(size + 16 * len(due)) if self.chunk is None else self.chunk
+                totals = stream.merge(totals, stream.run(measure, seeds, chunk, done))
 
         results = [
             Found(x, {}, {"seed": x.seeds.start + np.arange(len(x.seeds) * self.per_scenario)})
@@ -180,6 +187,19 @@ class Runner(NamedTuple):
                     rows_of[name] = np.full((len(whole), *x.shape[1:]), np.nan)
                 rows_of[name][seeds.start - whole.start : seeds.stop - whole.start] = x
         return results
+
+
+def _passes(tasks: list[tuple[int, Task]]) -> list[tuple[range, list[tuple[int, Task]], bool]]:
+    """Seeds, the tasks that run on them together, and whether that is the last pass over those seeds.
+
+    The seeds are cut wherever a task begins or ends. Tasks with tables need small chunks, so they run apart.
+    """
+    found = []
+    for first, stop in pairwise(sorted({end for _, x in tasks for end in (x.seeds.start, x.seeds.stop)})):
+        due = [(number, task) for number, task in tasks if first in task.seeds]
+        groups = [group for flag in (False, True) if (group := [x for x in due if bool(x[1].tabled) == flag])]
+        found += [(range(first, stop), group, group is groups[-1]) for group in groups]
+    return found
 
 
 def _members(trials: Sequence[Trial]) -> list[Player]:

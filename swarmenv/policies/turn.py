@@ -70,6 +70,10 @@ class Turn(Generic[G]):
         """This round's rewards plus the minimax value of the rest or, if the game cannot be solved, `matrix`."""
         return self.matrix if self.game.why_unsolvable else self._by_rounds_left(self.game.stage_games)
 
+    def shared(self, name: str, solve: Callable[[], solvers.Solution]) -> solvers.Solution:
+        """`solve()`. Where both sides are scored at the same states, the second gets the first one's solution."""
+        return solve()
+
     def _by_rounds_left(self, compute: Callable[[State, int], Any]) -> Any:
         """A user's rules are asked about a state only with the rounds that it really has left."""
         if self.game.has_solver or (self.rounds_left == self.rounds_left[0]).all():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from swarmenv import progress
 from swarmenv.annotations.dataset import Track, read_dataset
 from swarmenv.annotations.report import Report
 from swarmenv.outputs import StrPath
@@ -48,7 +49,7 @@ def build_sketch(
     """
     report = Report(skip_bad, force)
     options = {"format": format, "family": family, "image_sizes": image_sizes, "image_size": image_size}
-    sketch = build_with_report(paths, report, lambda items, description: items, columns=columns, **options)
+    sketch = build_with_report(paths, report, progress.track, columns=columns, **options)
     for message in report.warnings:
         warnings.warn(message, stacklevel=2)
     return sketch

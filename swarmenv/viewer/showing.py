@@ -9,6 +9,7 @@ from swarmenv.core import catalog
 from swarmenv.core.seeds import SPAN
 from swarmenv.outputs import check_output
 from swarmenv.policies import PolicySource
+from swarmenv.progress import DELAY, progress_bar
 from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE
 from swarmenv.viewer.match import Match
 from swarmenv.viewer.recording import record
@@ -70,7 +71,9 @@ def show(
     if path is None:
         watch.run("swarmenv watch", scale)
     else:
-        record(watch, path, scale, progress or (lambda share: None))
+        with progress_bar(DELAY) as bar:
+            task = bar.add_task("recording", total=1)
+            record(watch, path, scale, progress or (lambda share: bar.update(task, completed=share)))
     return watch
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from support import close
-from swarmenv import solvers
+from swarmenv import batch, evaluate, solvers
 from swarmenv.backends.cpu import runtime
 from swarmenv.backends.cpu.backend import FusedBackend, SingleBackend
 from swarmenv.core.game import make_game
 from swarmenv.core.options import Options
+from swarmenv.endurance.cpu import stocks
 
 
 @pytest.fixture
@@ -63,6 +64,18 @@ def test_solvers(both_ways, dtype):
     games = np.random.default_rng(0).normal(size=(30, 4, 5)).astype(dtype)
     games[:10] = games[:10].round()
     assert both_ways(lambda: (solvers.exact(games), solvers.quantal_response(games[:12], 30))) == {"_solve"}
+
+
+def test_scores_do_not_wait_for_the_induction_to_be_compiled(monkeypatch):
+    run = {"episodes": 3, "max_cycles": 8, "per_scenario": True}
+    expected = evaluate("Endurance-v0", "paced", **run).scenarios
+    monkeypatch.setattr(stocks, "too_soon", lambda *_: True)
+    with monkeypatch.context() as patch:
+        patch.setattr(stocks, "values", None)
+        close(evaluate("Endurance-v0", "paced", **run).scenarios, expected, 1e-7)
+    monkeypatch.setattr(stocks, "unneeded", None)  # Play always takes the kernel.
+    game = batch.open_game("Endurance-v0", max_cycles=8)
+    assert game.solve(game.scenarios([0])).gap < 1e-6
 
 
 def test_a_kernel_is_compiled_for_many_calls_or_a_large_one(monkeypatch, tmp_path):

@@ -43,6 +43,14 @@ def test_a_round(backend, counts):
         assert reward == pytest.approx(schedule[b, min(played[b], 63)] * (U[b, r, c] - mean[b]), abs=1e-6)
 
 
+@pytest.mark.parametrize("backend", KERNELS)
+@pytest.mark.parametrize(("counts", "size"), [((4, 4), 1), ((1, 16), 3), ((5, 7), 9)])
+def test_stage_games_are_the_same_bits_as_the_rules(backend, counts, size):
+    rng, shapes = np.random.default_rng(size), ((2 * counts[0], 2 * counts[1]), (size, size))
+    given = *(backend.floats(rng.random((ROWS, *shape))) for shape in shapes), rng.integers(6, size=(ROWS, 2))
+    close(backend.kernels(Endurance).stage(*given), Endurance(backend).stage(*given), 0)
+
+
 def test_a_move_beyond_the_matrix_gains_nan():
     game = batch.open_game("Endurance-v0")
     reward = game.step(game.scenarios(range(3)), [8, -1, 7], [0, 0, 7])[1]

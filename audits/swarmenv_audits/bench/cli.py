@@ -10,8 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from swarmenv.checks import check_choice, check_int
-from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table, progress_bar
+from swarmenv.cli.output import DeviceOption, JsonFlag, print_json, print_table
 from swarmenv.extras import require
+from swarmenv.progress import progress_bar
 
 FORMAT_VERSION = 1
 GROUPS = {

@@ -23,18 +23,18 @@ import numpy as np
 import numpy.ma  # Numba imports it in a kernel's first call, where a fork could leave the import locked.
 from numba.core import caching, serialize
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from swarmenv.backends import edits
 from swarmenv.lazy import lazy
 from swarmenv.outputs import write_output
+from swarmenv.progress import watched
 
 NOTICE = "swarmenv: compiling kernels for this processor, which takes a few seconds"
 
 _HERE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from (swarmenv[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _SETTINGS = ("OPT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT")
-_NOTEBOOKS = {"ipykernel", "marimo"}
-"""Modules that run a notebook's cells. Someone is watching, although the stream is no terminal."""
 
 if hasattr(os, "register_at_fork"):  # A child would wait for ever for a lock that another thread held.
     _release = global_compiler_lock.release
@@ -116,7 +116,9 @@ class KernelCache(caching.NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The stored version for a signature, or None, upon which Numba compiles it."""
         with suppress(Exception):
-            if (found := self._disk.load_overload(sig, target_context)) is not None:
+            # Numba's `load_overload` would first import all that compiling needs, which takes 0.3 s.
+            rtsys.initialize(target_context)
+            if (found := self._disk._load_overload(sig, target_context)) is not None:
                 return found
         edits.copied()
         _announce()
@@ -131,7 +133,6 @@ class KernelCache(caching.NullCache):
 
 @cache
 def _announce() -> None:
-    with suppress(AttributeError, OSError, ValueError):
-        stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # A progress bar wraps the stream.
-        if not _NOTEBOOKS.isdisjoint(sys.modules) or stream.isatty():
+    if watched():
+        with suppress(OSError, ValueError):
             print(NOTICE, file=sys.stderr, flush=True)

@@ -54,6 +54,15 @@ class Kernels(rules.Kernels):
         run_lazily(stakes.step, count, 6, *reals, *whole, *out)
         return out
 
+    def stage(self, reward: Array, following: Array, stocks: Array) -> Array:
+        count, cost, real = len(reward), reward[:1].size, self.backend.dtype
+        usual = stocks.shape == (count, 2) and following.shape[:2] == (count, following.shape[2])
+        if not usual or too_soon(stakes.stage, IN_NUMPY * count * cost):
+            return super().stage(reward, following, stocks)
+        out = np.empty(reward.shape, real)
+        run(stakes.stage, count, cost, dense(reward, real), dense(following, real), dense(stocks, WHOLE), out)
+        return out
+
     def vector(
         self, scenario: Sequence[Array], schedule: Array, round: Array, rounds: Array, stocks: Array
     ) -> Array:

@@ -61,6 +61,20 @@ def step(
             gain[b] = math.nan
 
 
+@kernel
+def stage(lo: int, hi: int, rewards: Array, following: Array, stocks: Array, out: Array) -> None:
+    """`Kernels.stage`, in either precision."""
+    (_, rows, columns), last = rewards.shape, following.shape[1] - 1
+    for b in range(lo, hi):
+        for move in range(rows):
+            r = played(move, stocks[b, 0], rows // 2)
+            left = lesser(greater(stocks[b, 0] - effort(r, rows // 2), 0), last)
+            for reply in range(columns):
+                c = played(reply, stocks[b, 1], columns // 2)
+                other_left = lesser(greater(stocks[b, 1] - effort(c, columns // 2), 0), last)
+                out[b, move, reply] = rewards[b, r, c] + following[b, left, other_left]
+
+
 @inlined
 def _shades(schedule: Array, b: int, first: int, end: int, spare: Array) -> Any:
     """Of row b's 16 stakes from round `first` on. Those from `end` on are dark, and nothing is fetched for them."""
