@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmenv.arrays import Array, one_hot
+from swarmenv.arrays import Array, one_hot, to_numpy
 from swarmenv.batch import stream
 from swarmenv.core.options import AGENTS
 from swarmenv.endurance.game import EnduranceGame
@@ -76,5 +76,5 @@ def exploitabilities(
     scorer = Scorer(game, budget)
     chunk = Scenarios(scorer, seeds, scorer.rows_at_once(list(players.values())))
     scores = scorer.worst_cases(Trial(players, "defender", seeds), chunk)
-    defender = scores["exploitability"]
-    return {"defender": defender, "attacker": (scores["nash_conv"] - defender).clip(0)}
+    defender, both = to_numpy(scores["exploitability"]), to_numpy(scores["nash_conv"])
+    return {"defender": defender, "attacker": (both - defender).clip(0)}
