@@ -80,7 +80,7 @@ def main() -> None:
     rewards = batch.step(prizes.argmax(1))[1]
     print(f"Guarding the best of 8 doors, against uniform play: {rewards.mean():.3f}")
 
-    # The game is one round, so its payoff matrix is found by playing every pair of moves, and scores are exact.
+    # Exact scores come from playing every pair of moves through `step`.
     for name, policy in {"uniform": "uniform", "by prize": by_prize, "nash": "nash"}.items():
         result = swarmenv.evaluate("Doors-v0", policy)
         print(f"{name}: exploitability {result.exploitability.mean:.4f} ({result.method})")

@@ -42,7 +42,7 @@ def register_game(
 
     Each of the four parts is a module, an object with the same attributes, or the name of either ("package.module"
     or "module:object"), which is imported when first needed. A subclass inherits its parent's parts. A new game
-    gets uniform play, a sampled value, exact scores if it has one round, and a text view.
+    gets uniform play, `minimax`, best responses, exact scores and a text view.
 
     Registering an ID again replaces it, and the IDs that were made from it follow. Environments that exist keep
     their game. The built-in IDs cannot be replaced.

@@ -182,6 +182,7 @@ def explain(
     losses, by_round = rows["exploitability"], rows["by_round"].mean(0)
     if method != EXACT:  # The total is known better than the few episodes that split it can tell.
         by_round += (losses.mean() - by_round.sum()) / len(by_round)
+    parts: dict[str, Any] = {name: Estimate.of(rows[name]) for name in _PARTS if name in rows}
     return Explanation(
         role=player.role,
         policy=player.name,
@@ -190,7 +191,8 @@ def explain(
         by_round=by_round,
         worst_seeds=tuple(rows["seed"][(-losses).argsort(kind="stable")[:WORST]].tolist()),
         scenarios={name: rows[name] for name in ("seed", "exploitability", *_PARTS) if name in rows},
-        **described(scorer.game) | {name: Estimate.of(rows[name]) for name in _PARTS if name in rows},
+        **described(scorer.game),
+        **parts,
     )
 
 

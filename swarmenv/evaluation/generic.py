@@ -69,6 +69,9 @@ class Scorer(Generic[G]):
         seed: the scenario that is unrolled first, to see how large the game is.
     """
 
+    strict = False
+    """Whether the caller chose the budget, so that a mixture which passes it in one scenario is refused."""
+
     def __init__(self, game: G, budget: int = stream.MEMORY_BUDGET, seed: int = 0) -> None:
         self.game, self.budget, self._seed, self.rounds = game, budget, seed, game.options.max_cycles
         self._moves = max(map(len, game.moves.values()))
@@ -345,9 +348,9 @@ class Scorer(Generic[G]):
         return cases * self.table_bytes * 5 // 4 + (self.size.bytes if self.size else 0)
 
     def planning_bytes(self, target: Player) -> int:
-        """What a scenario takes while its worst case is found. A mixture that does not fit is refused."""
+        """What a scenario takes while its worst case is found."""
         count, watched = len(target.members), not steady(target, self.rounds)
-        if count > 1 and (needed := count * self.table_bytes * 9 // 4) > self.budget:
+        if self.strict and count > 1 and (needed := count * self.table_bytes * 9 // 4) > self.budget:
             raise ValueError(
                 f"a mixture of {count:,} members needs about {needed / 1e6:,.0f} MB for one scenario, and the budget "
                 f"is {self.budget / 1e6:,.0f} MB; give more `memory`, or drop the members of little weight"

@@ -96,11 +96,7 @@ class Graph(Generic[G]):
         """The layers with that side as the row player."""
         layers = [layer.seen_by(role) for layer in self.layers]
         if on_host and namespace(layers[0].weight) is not np:
-            arrays = "reward", "weight", "child"
-            return [
-                x._replace(**{k: to_numpy(getattr(x, k)) for k in arrays if getattr(x, k) is not None})
-                for x in layers
-            ]
+            return [x._make(to_numpy(y) if namespace(y) is not np else y for y in x) for x in layers]
         return layers
 
     def members(self, player: Player) -> Members:

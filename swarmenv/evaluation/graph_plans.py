@@ -113,7 +113,8 @@ class Modelled(GraphPlan):
         roots = [np.arange(count).repeat(n) for n in (rounds, cases)]
         roots.append(np.concatenate([layer.root for layer in self.layers]))
         terms, rest = [np.zeros((moves, len(x))) for x in roots], record.mix[live].T.copy()
-        variety, noisy = np.ones(count), np.zeros(count)
+        variety: Any = 1.0
+        noisy: Any = np.zeros(count)
         for sweep in range(_SWEEPS):
             for number, (cell, term, owner) in enumerate(zip(cells, terms, roots, strict=True)):
                 rest += term.take(cell, 1)

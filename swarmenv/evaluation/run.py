@@ -9,7 +9,7 @@ import numpy as np
 from swarmenv import hashing, policies
 from swarmenv.backends import Device
 from swarmenv.batch import open_game
-from swarmenv.batch.memory import budget, parse
+from swarmenv.batch.memory import budget
 from swarmenv.checks import check_int
 from swarmenv.core.options import EnvOptions
 from swarmenv.evaluation.generic import EPISODES
@@ -217,9 +217,11 @@ def open_scorer(
     game = open_game(env_id, device, **options)
     if game.options.max_cycles > MOST_ROUNDS:
         raise ValueError(f"games of up to {MOST_ROUNDS:,} rounds are scored; lower max_cycles")
+    room = budget(getattr(game.backend, "device", "cpu"), memory)
+    scorer = scorer_of(game, room, seed_range(1, seed).start)
     if memory is not None:
-        game.exact_engine.limit = max(game.exact_engine.limit, parse(memory))
-    return scorer_of(game, budget(getattr(game.backend, "device", "cpu"), memory), seed_range(1, seed).start)
+        scorer.strict, game.exact_engine.limit = True, max(game.exact_engine.limit, room)
+    return scorer
 
 
 def seed_range(episodes: int, seed: int) -> range:

@@ -20,6 +20,8 @@ _STRIDE, _THINNING = 31, 512
 """At first every row is kept, then one in two after twice 512 rows, and so on down to one in 31."""
 _ROWS, _BYTES = 2048, 2**25
 """The sample is put to the policy when it reaches either size."""
+_SHARED_BYTES = 2**22
+"""The samples of a mixture's members are tested before one more is begun, once they have this size together."""
 _FEWEST, _SHARE = 64, 8
 """At least this many rows are asked again, with repeats if need be; beyond that, at most one in 8 of all."""
 _REPEATS = 32
@@ -49,11 +51,14 @@ class Witness:
         self.fault: str | None = None
         self._samples: dict[Ask, list[_Sample]] = {}
         self._rows: dict[Ask, int] = {}
+        self._kept = 0
 
     def asked(self, ask: Ask, observation: Any, played: np.ndarray) -> Array:
         """`ask(observation, played)`, of which some rows are kept."""
         if self.fault is not None:
             return ask(observation, played)
+        if ask not in self._samples and self._kept > _SHARED_BYTES:
+            self.finish()
         before = self._rows.get(ask, 0)
         self._rows[ask] = before + len(played)
         stride = min(max(self._rows[ask] // _THINNING, 1), _STRIDE)
@@ -65,6 +70,7 @@ class Witness:
         samples = self._samples.setdefault(ask, [])
         samples.append(_Sample(seen, copy(answer[rows]), len(played)))
         count, size = sum(len(one.answer) for one in samples), _row_bytes(seen)
+        self._kept += size * len(samples[-1].answer)
         if count >= _ROWS or count * size >= _BYTES:
             self._test(ask)
         return answer
@@ -73,6 +79,7 @@ class Witness:
         """Test what is left of the samples, and give the `fault`."""
         for ask in list(self._samples):
             self._test(ask)
+        self._kept = 0
         return self.fault
 
     def _test(self, ask: Ask) -> None:

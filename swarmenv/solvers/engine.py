@@ -80,8 +80,8 @@ class Engine:
     ) -> Unrolled:
         """The layers of the `rounds` that are left after `played`, or the first `depth` of them.
 
-        With `deal`, the states are scenarios from `draw`, and each outcome of the game's `deal` is a root. With `share`,
-        states that differ only in a key that nothing reads are merged.
+        With `deal`, the states are scenarios from `draw`, and each outcome of the game's `deal` is a root.
+        With `share`, states that differ only in a key that nothing reads are merged.
 
         Raises:
             Unsolvable: with the reason.
@@ -221,7 +221,7 @@ def on_backend(backend: Any, state: Any) -> Any:
 
 def _dealt(game: Any, scenarios: Any) -> tuple[Any, Chance]:
     """Every state that `deal` can make of the scenarios, and its probability."""
-    states, sources, odds = [], [], []
+    states, sources, odds = list[Any](), [], []
     for chance, state in outcomes(game.deal, scenarios):
         check_paths(len(states))
         sources.append(np.flatnonzero(chance.probability))

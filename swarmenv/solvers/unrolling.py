@@ -86,7 +86,7 @@ class Unrolled:
 
     def state(self, t: int, index: np.ndarray) -> Any:
         """The states of some nodes of a layer."""
-        nodes, fields = self.nodes[t], {}
+        nodes, fields = self.nodes[t], dict[str, Any]()
         root = nodes.root[index]
         for name, x in self.start._asdict().items():
             if name in nodes.fields:
@@ -129,7 +129,7 @@ class Unrolled:
                     positions += len(edges)
                 np.add(places, firsts[earlier.index(mark)], out=position[some, part])
         self._check_repeatable(t)
-        allowed = [np.concatenate(side).T for side in zip(*masks, strict=True)] or [None, None]
+        allowed: list[Any] = [np.concatenate(side).T for side in zip(*masks, strict=True)] or [None, None]
         layer = Layer(nodes.root, reward.reshape(*self._shape, count), self._weights[nodes.root, played])
         self.layers.append(layer._replace(legal=(allowed[0], allowed[1])))
         if found:
@@ -152,8 +152,9 @@ class Unrolled:
         """`step`, and the rows whose moves were legal. In the others a legal move stands in."""
         valid = [mask[np.arange(len(mask)), move] for mask, move in zip(legal, moves, strict=False)]
         if legal:
-            moves = [np.where(*x, mask.argmax(1)) for *x, mask in zip(valid, moves, legal, strict=True)]
-        return *self.game.step(state, *moves)[:2], valid[0] & valid[1] if legal else True
+            moves = [np.where(valid[side], moves[side], legal[side].argmax(1)) for side in (0, 1)]
+        after, reward, _ = self.game.step(state, *moves)
+        return after, reward, valid[0] & valid[1] if legal else True
 
     def _results(
         self, state: Any, legal: list[np.ndarray], moves: list[np.ndarray], last: bool

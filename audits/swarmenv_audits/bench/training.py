@@ -45,7 +45,7 @@ class PlainSubclass(EnduranceGame):
 
 
 def scores(bench: Bench) -> Iterator[Case]:
-    """A network's exact scores, against asking that network about as many states; and a subclass's, against its parent's."""
+    """A network's exact scores against asking it about as many states, and a subclass's against its parent's."""
     game = batch.open_game("Endurance-v0", obs_mode="state")
     inputs, moves = game.sizes[0], len(game.moves["defender"])
     with torch.random.fork_rng([]):
