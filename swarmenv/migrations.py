@@ -167,7 +167,7 @@ def _player(old: Any) -> dict[str, Any]:
 
 def _beliefs(parties: list[Any]) -> dict[int, np.ndarray]:
     """By row, the chance that a best response of 0.3.0 gave each member of the mixture that it faced."""
-    found = {}
+    found: dict[int, np.ndarray] = {}
     for party in parties:
         walk = vars(party.walk)
         if "belief" in walk or type(walk["_plan"]).__name__ == "Bayesian":

@@ -136,7 +136,7 @@ class BaseEnv(FixedOptions, Generic[ArrayT, NumberT]):
 
     def turn(self) -> Turn:
         """The position at which both sides now choose, for `policies.Player`."""
-        state, played = self._current(), np.reshape(self._round, -1)
+        state, played = self._current(), np.asarray(self._round).reshape(-1)
         return Turn(self.game, state, played, np.maximum(self._max_cycles - played, 1))
 
     def get_state(self) -> Snapshot:
