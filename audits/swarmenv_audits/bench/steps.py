@@ -37,6 +37,10 @@ def observations(bench: Bench) -> Iterator[Case]:
     """Steps through `batch.make`."""
     for setting in SETTINGS:
         yield batch_case(bench, *setting)
+    full, spare = (
+        batch_case(bench, "Formation-v0", "raster", 512, None, flag).ours for flag in (True, False)
+    )
+    yield Case("batch step, Formation-v0 raster, final_obs=False", "step", spare, "final_obs=True", full, 1.5)
     markov = batch_case(bench, "Markov-v0", "state", 65536, None)
     yield markov._replace(yardstick="vector CartPole", theirs=Side(cartpole, (65536,)), target=0.25)
 
@@ -52,12 +56,20 @@ def vectors(bench: Bench) -> Iterator[Case]:
                 yield Case(case.work, case.unit, case.ours, "ALE's vector Pong", pong, 1)
 
 
-def batch_case(bench: Bench, env_id: str, mode: Any, rows: int, target: float | None, **options: Any) -> Case:
+def batch_case(
+    bench: Bench,
+    env_id: str,
+    mode: Any,
+    rows: int,
+    target: float | None,
+    final_obs: bool = True,
+    **options: Any,
+) -> Case:
     """Whole episodes through `batch.make`, against a copy of their observations."""
     options["obs_mode"] = mode
 
     def start(size: int) -> Started:
-        env = batch.make(env_id, size, bench.device, compile=bench.compile, **options)
+        env = batch.make(env_id, size, bench.device, compile=bench.compile, final_obs=final_obs, **options)
         count = min(map(len, env.game.moves.values()))
         moves = torch.randint(count, (2, size), generator=torch.Generator().manual_seed(0)).to(bench.device)
         seen = env.reset(seed=0)[0]["defender"]

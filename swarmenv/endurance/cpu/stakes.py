@@ -66,13 +66,13 @@ def stage(lo: int, hi: int, rewards: Array, following: Array, stocks: Array, out
     """`Kernels.stage`, in either precision."""
     (_, rows, columns), last = rewards.shape, following.shape[1] - 1
     for b in range(lo, hi):
-        for move in range(rows):
-            r = played(move, stocks[b, 0], rows // 2)
+        for chosen in range(rows):
+            r = played(chosen, stocks[b, 0], rows // 2)
             left = lesser(greater(stocks[b, 0] - effort(r, rows // 2), 0), last)
             for reply in range(columns):
                 c = played(reply, stocks[b, 1], columns // 2)
                 other_left = lesser(greater(stocks[b, 1] - effort(c, columns // 2), 0), last)
-                out[b, move, reply] = rewards[b, r, c] + following[b, left, other_left]
+                out[b, chosen, reply] = rewards[b, r, c] + following[b, left, other_left]
 
 
 @inlined
