@@ -8,7 +8,7 @@ from typing import Any
 
 _MODULES = {
     "batch": ("torch",),
-    "audit": ("torch", "matplotlib", "scipy", "jinja2", "filelock"),
+    "audit": ("torch", "scipy", "jinja2", "filelock"),
     "train": ("torch", "stable_baselines3", "safetensors"),
     "torchrl": ("torch", "torchrl"),
     "benchmarl": ("torch", "torchrl", "benchmarl"),

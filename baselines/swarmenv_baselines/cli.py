@@ -190,7 +190,7 @@ def leaderboard(
         raise ValueError("--obs-mode and --resolution say what your own policy sees, so they need --policy")
     if out.exists() and not out.is_dir():
         raise ValueError(f"--out must be a folder, and {out} is a file")
-    for name in ("leaderboard.json", "leaderboard.md", "curves.png"):
+    for name in ("leaderboard.json", "leaderboard.md", *scoring.CURVE_FILES):
         check_output(out / name, inputs=[variant, *(policy or ())])
     with progress_bar() as bar:
         task = bar.add_task("scoring", total=None)

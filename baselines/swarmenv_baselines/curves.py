@@ -1,9 +1,7 @@
 """Learning curves: their points, a CSV file for each run, and the picture that compares runs."""
 
 import csv
-import io
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import swarmenv
-from swarmenv import policies
+from swarmenv import plots, policies
 from swarmenv.batch import open_game
 from swarmenv.checks import check_choice
 from swarmenv.core.options import AGENTS
@@ -30,7 +28,6 @@ COLUMNS = (
 )
 REFERENCES = {"uniform": ":", "blind": "--", "ranked": "-."}
 """The scripted policies that a picture shows, if the game has them, and the style of each one's line."""
-TITLE_WIDTH = 70
 Curve = Sequence[Mapping[str, Any]]
 
 
@@ -119,39 +116,23 @@ def band(curves: Sequence[Curve], score: str) -> tuple[np.ndarray, ...]:
 
 
 def draw(path: Path, panels: Mapping[str, Panel]) -> None:
-    """Draw a PNG with the panels under their titles."""
-    from matplotlib.figure import Figure
+    """Draw the panels under their titles, and write them to `path` with the ending of each of `plots.FORMATS`."""
     from matplotlib.ticker import EngFormatter
 
-    columns = min(len(panels), 2)
-    rows = math.ceil(len(panels) / columns)
-    figure = Figure(figsize=(6.4 * columns, 3.8 * rows + 0.2), layout="constrained")
-    figure.supxlabel(
-        "Validation scenarios. A band is the range of the seeds, or one seed's 95% interval.", size=9
-    )
-    for index, (title, (score, runs, references)) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(rows, columns, index, xlabel="steps", ylabel=score)
-        axes.set_title(_fitted(title), fontsize=10, parse_math=False)
-        lines, labels, lengths = [], [], []
-        for label, curves in runs.items():
-            steps, mean, low, high = band(curves, score)
-            lines += axes.plot(steps, mean)
-            axes.fill_between(steps, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0)
-            labels.append(label + f", {len(curves)} seeds" * (len(curves) > 1))
-            lengths.append(steps[-1])
-        lines += [
-            axes.axhline(y, color="0.35", linestyle=REFERENCES[x], linewidth=1) for x, y in references.items()
-        ]
-        if max(lengths) > 10 * min(lengths) > 0:
-            axes.set_xscale("symlog", linthresh=10 ** round(math.log10(min(lengths))))
-        axes.set_xlim(left=0)
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.grid(alpha=0.3)
-        for text in axes.legend(lines, [*map(_fitted, labels), *references], fontsize=8).get_texts():
-            text.set_parse_math(False)
-    figure.savefig(image := io.BytesIO(), format="png", dpi=90, metadata={"Software": None})
-    write_output(path, image.getvalue())
-
-
-def _fitted(text: str) -> str:
-    return textwrap.fill(printable(text), TITLE_WIDTH, max_lines=2, placeholder="...")
+    note = "Validation scenarios. A band is the range of the seeds, or one seed's 95% interval."
+    with plots.drawing(None, note, len(panels), 2.1) as figure:
+        for axes, (title, (score, runs, references)) in zip(figure.axes, panels.items(), strict=True):
+            lengths = []
+            for label, curves in runs.items():
+                steps, mean, *ends = band(curves, score)
+                name = printable(label) + f", {len(curves)} seeds" * (len(curves) > 1)
+                plots.line(axes, steps, mean, ends, name)
+                lengths.append(steps[-1])
+            for name, level in references.items():
+                axes.axhline(level, color=plots.GREY, linestyle=REFERENCES[name], linewidth=0.8, label=name)
+            if max(lengths) > 10 * min(lengths) > 0:
+                axes.set_xscale("symlog", linthresh=10 ** round(math.log10(min(lengths))))
+            axes.set(title=plots.wrapped(printable(title)), xlabel="steps", ylabel=score, xlim=(0, None))
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    for name, data in plots.files(figure, path.name).items():
+        write_output(path.with_name(name), data)

@@ -9,6 +9,7 @@ from swarmenv.checks import check_choice, check_int
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.options import AGENTS, check_env_id
 from swarmenv.outputs import write_output
+from swarmenv.plots import FORMATS
 from swarmenv.policies.protocol import VIEW_OPTIONS
 from swarmenv.render.names import printable
 from swarmenv.variants import VariantSource, load_variant
@@ -29,6 +30,9 @@ class Table(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
+
+
+CURVE_FILES = [f"curves.{kind}" for kind in FORMATS]
 
 
 def run(
@@ -142,9 +146,10 @@ def summary(result: dict[str, Any]) -> str:
 
 
 def write(result: dict[str, Any], panels: Mapping[str, curves.Panel], folder: Path) -> None:
-    """Write leaderboard.json, leaderboard.md and, for the learned rows, curves.png."""
+    """Write leaderboard.json, leaderboard.md and, for the learned rows, their curves."""
     if (folder / "leaderboard.json").exists():  # The picture of an earlier leaderboard goes with it.
-        (folder / "curves.png").unlink(missing_ok=True)
+        for name in CURVE_FILES:
+            (folder / name).unlink(missing_ok=True)
     stored.write_json(folder / "leaderboard.json", result)
     lines = ["# Leaderboard", "", "Written by `swarmenv leaderboard`. " + _escaped(summary(result))]
     for title, header, rows in tables(result):
@@ -153,7 +158,7 @@ def write(result: dict[str, Any], panels: Mapping[str, curves.Panel], folder: Pa
             lines.append("| " + " | ".join(map(_escaped, row)) + " |")
     write_output(folder / "leaderboard.md", "\n".join(lines) + "\n")
     if panels:
-        curves.draw(folder / "curves.png", panels)
+        curves.draw(folder / "curves", panels)
 
 
 def _escaped(text: str) -> str:

@@ -167,7 +167,7 @@ class Run:
             panels[f"{recipe.env_id}, {role}"] = curves.Panel(
                 self.aim, {f"seed {self.seed}": [curve]}, levels
             )
-        curves.draw(self.folder / "curve.png", panels)
+        curves.draw(self.folder / "curve", panels)
 
     def _stored(self) -> bytes | None:
         path = self.folder / STATE_FILE

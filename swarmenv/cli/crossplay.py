@@ -15,8 +15,8 @@ from swarmenv.cli.output import (
     print_json,
     print_table,
 )
-from swarmenv.evaluation.display import picture_format
 from swarmenv.outputs import check_output, write_csv
+from swarmenv.plots import check_plot
 from swarmenv.policies.baseline import BEST_RESPONSE
 from swarmenv.policies.scripted import listed_names
 
@@ -34,7 +34,9 @@ def crossplay(
         typer.Option(help="Scenarios. Default: 4096, or 256 where many rounds are scored exactly."),
     ] = None,
     seed: Annotated[int, typer.Option(help="The first scenario's seed.")] = 0,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Draw the table.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the table: .pdf, .svg or .png.")
+    ] = None,
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a line for each pair.")] = None,
     device: DeviceOption = "cpu",
     as_json: JsonFlag = False,
@@ -44,7 +46,7 @@ def crossplay(
     if csv is not None:
         check_output(csv, "csv", [plot])
     if plot is not None:
-        check_output(plot, picture_format(plot))
+        check_plot(plot)
     game = open_game(env, **options)
     fixed = vars(game.options)  # All pairs play one game, so no baseline may bring options of its own.
     defenders, attackers = (

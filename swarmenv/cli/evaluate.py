@@ -21,11 +21,11 @@ from swarmenv.cli.output import (
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.options import check_env_id
 from swarmenv.evaluation import Estimate, Evaluation
-from swarmenv.evaluation.display import picture_format
 from swarmenv.evaluation.generic import EPISODES
 from swarmenv.evaluation.result import EXACT, KNOWS_ALL, SCORES
 from swarmenv.evaluation.run import evaluate_all
 from swarmenv.outputs import check_output, write_csv
+from swarmenv.plots import check_plot
 from swarmenv.policies.protocol import VIEW_OPTIONS
 from swarmenv.policies.scripted import listed_names
 
@@ -79,7 +79,7 @@ def evaluate(
     if csv_file is not None:
         check_output(csv_file, "csv", [explain])
     if explain is not None:
-        check_output(explain, picture_format(explain))
+        check_plot(explain)
         if sum(map(len, jobs.values())) != 1:
             raise ValueError("--explain draws one policy in one game: give one ID and one --policy")
 

@@ -76,7 +76,7 @@ def info(
     as_json: JsonFlag = False,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw the spatial prior and the capabilities, as a picture."),
+        typer.Option(metavar="FILE", help="Draw the spatial prior and the capabilities: .pdf, .svg or .png."),
     ] = None,
 ) -> None:
     """Describe a sketch: its digest, counts, sources and parameters."""
@@ -85,9 +85,10 @@ def info(
 
     loaded = load_sketch(sketch)
     if plot:
+        from swarmenv.render.names import printable
         from swarmenv.sketch.plot import save_plot
 
-        save_plot(loaded, Path(sketch).name, plot)
+        save_plot(loaded, printable(Path(sketch).name), plot)
     _warn(fill_warnings(loaded))
     if as_json:
         print_json(loaded.info())

@@ -7,26 +7,25 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 import numpy as np
 
-from swarmenv import policies, solvers
+from swarmenv import plots, policies, solvers
 from swarmenv.backends import Device
 from swarmenv.core.options import AGENTS, EnvOptions
-from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
+from swarmenv.evaluation.display import Grid, Shown
 from swarmenv.evaluation.generic import SOLVED
 from swarmenv.evaluation.result import Estimate, described, plain
 from swarmenv.evaluation.run import Entrant, open_scorer, seed_range
 from swarmenv.evaluation.trial import Runner, Task, Trial
 from swarmenv.policies import PolicySource
 from swarmenv.policies.player import name_of
+from swarmenv.render.names import brief
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Entrants: TypeAlias = Iterable[PolicySource] | Mapping[str, PolicySource]
 
-_LABELLED = 16
-"""The most policies a side for which a plot writes the values in its cells."""
-_LABEL = 32
-"""The most characters of a name in a plot."""
+_LABELLED = 6
+"""The most attackers for which a plot has room to write the values in its cells."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,31 +81,30 @@ class Crossplay(Shown):
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The table as a Matplotlib figure, with the equilibrium's weights. It is also saved, if a `path` is given."""
         solution, (rows, columns) = self.solve(), self.values.shape
-        figure = new_figure(min(4.5 + 0.7 * columns, 18), min(2.4 + 0.42 * rows, 14))
-        axes, reach = figure.subplots(), max(abs(self.values - solution.value).max(), 1e-9)
-        limits = solution.value - reach, solution.value + reach
-        image = axes.imshow(self.values, cmap="RdBu", vmin=limits[0], vmax=limits[1], aspect="auto")
-        figure.colorbar(image, label="defender's value")
-        labels = [
-            [
-                name[:_LABEL] + f" ({weight:.0%})" * (weight >= 0.005)
-                for name, weight in zip(names, weights.tolist(), strict=True)
-            ]
-            for names, weights in ((self.defenders, solution.row), (self.attackers, solution.col))
-        ]
-        axes.set_yticks(range(rows), labels[0], parse_math=False)
-        axes.set_xticks(
-            range(columns), labels[1], parse_math=False, rotation=35, ha="right", rotation_mode="anchor"
-        )
-        axes.set(xlabel="attacker (weight in the equilibrium)", ylabel="defender")
-        figure.suptitle(self._title(), parse_math=False, fontsize="medium")
-        for (r, c), value in np.ndenumerate(self.values) if max(rows, columns) <= _LABELLED else ():
-            colour = "white" if abs(value - solution.value) > 0.6 * reach else "black"
-            axes.text(c, r, f"{value:z.3f}", ha="center", va="center", color=colour, fontsize="small")
-        return saved(figure, path)
+        reach, title = max(abs(self.values - solution.value).max(), 1e-9), self._title()
+        if self.episodes > 1:
+            title += f", within ±{(self.high - self.values).max():.2g} at 95%"
+        with plots.drawing(path, title, height=1.6 + 0.17 * min(rows, 48)) as figure:
+            (axes,) = figure.axes
+            limits = {"vmin": solution.value - reach, "vmax": solution.value + reach}
+            figure.colorbar(axes.pcolormesh(self.values, cmap="RdBu", **limits), location="top")
+            axes.set_yticks(*_ticks(self.defenders, solution.row, 48))
+            axes.set_xticks(*_ticks(self.attackers, solution.col, 16), rotation=90)
+            axes.set(xlabel="attacker (equilibrium weight)", ylabel="defender", ylim=(rows, 0))
+            for (r, c), value in np.ndenumerate(self.values) if columns <= _LABELLED else ():
+                colour = "white" if abs(value - solution.value) > 0.6 * reach else "black"
+                axes.text(c + 0.5, r + 0.5, f"{value:z.3f}", ha="center", va="center", color=colour, size=6)
+        return figure
 
     def _title(self) -> str:
         return f"{self.env_id}: the defender's value in {self.episodes:,} scenario{'s' * (self.episodes > 1)}"
+
+
+def _ticks(names: tuple[str, ...], weights: np.ndarray, room: int) -> tuple[list[float], list[str]]:
+    """The places and labels of a side's policies. Where they are too many, evenly spaced ones are named."""
+    places = range(0, len(names), -(-len(names) // room))
+    labels = [brief(names[k]) + (f" ({weights[k]:.0%})" if weights[k] >= 0.005 else "") for k in places]
+    return [k + 0.5 for k in places], labels
 
 
 def crossplay(

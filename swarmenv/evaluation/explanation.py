@@ -8,17 +8,20 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from swarmenv import plots
 from swarmenv.arrays import Array, to_numpy
 from swarmenv.backends import Device
+from swarmenv.batch.stream import Moments
 from swarmenv.core.options import EnvOptions
 from swarmenv.evaluation import plans, run
-from swarmenv.evaluation.display import Grid, Shown, new_figure, saved
+from swarmenv.evaluation.display import Grid, Shown
 from swarmenv.evaluation.episodes import Episodes, copies
 from swarmenv.evaluation.generic import EPISODES, Scorer
 from swarmenv.evaluation.notes import ADVICE
 from swarmenv.evaluation.result import EXACT, KNOWS_ALL, Estimate, described, estimates_grid, plain
 from swarmenv.evaluation.trial import Runner, Scenarios, Task, Trial
 from swarmenv.policies import PolicySource
+from swarmenv.render.names import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +33,6 @@ _PARTS = {
     "with_efforts": "with the equilibrium's efforts",
     "with_formations": "with the equilibrium's formations",
 }
-_BLUE, _GREY, _RED = "#3b75af", "#a9b4c0", "#c0504d"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +51,8 @@ class Explanation(Shown):
     Let the policy play the first t rounds, and the equilibrium the rest. Entry t is how far the worst case falls when
     the policy plays one round more.
     """
+    by_round_interval: np.ndarray
+    """(2, T): the lower and upper ends of their 95% intervals; NaN for one scenario."""
     worst_seeds: tuple[int, ...]
     """The scenarios with the highest exploitability, from the worst down."""
     scenarios: dict[str, np.ndarray]
@@ -86,38 +90,32 @@ class Explanation(Shown):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """One Matplotlib figure of all of it. It is also saved, if a `path` is given."""
-        from_parts = [
-            (label.replace(" the ", " the\n").replace("'s ", "'s\n"), getattr(self, name))
+        parts = {"as it is": self.exploitability} | {
+            label.removeprefix("with the ").replace(" ", "\n"): x
             for name, label in _PARTS.items()
-        ]
-        parts = [(label, x.mean) for label, x in [("as it is", self.exploitability), *from_parts] if x]
-        shown = [len(self.by_round) > 1, len(parts) > 1, True]
-        figure = new_figure(max(4.0 * sum(shown), 6.5), 3.6)
-        figure.suptitle(self._title(), parse_math=False, fontsize="medium")
-        panels = iter(figure.subplots(1, sum(shown), squeeze=False)[0])
-        if shown[0]:
-            axes = next(panels)
-            axes.bar(1 + np.arange(len(self.by_round)), self.by_round, color=_BLUE)
-            axes.set(title="By round", xlabel="round", ylabel="part of the exploitability")
+            if (x := getattr(self, name))
+        }
+        rounds, losses = len(self.by_round), np.sort(self.scenarios["exploitability"])[::-1]
+        with plots.drawing(
+            path, printable(self._title()), 1 + (rounds > 1) + (len(parts) > 1), 1.5
+        ) as figure:
+            panels = iter(figure.axes)
+            if rounds > 1:
+                plots.line(axes := next(panels), 1 + np.arange(rounds), self.by_round, self.by_round_interval)
+                axes.set(xlabel="round", ylabel="part of the exploitability")
+                axes.locator_params("x", integer=True)
+            if len(parts) > 1:
+                means, *ends = np.array(list(parts.values())).T
+                plots.bars(axes := next(panels), list(parts), means, ends, digits=4)
+                axes.set(xlabel="exploitability")
+            plots.line(axes := next(panels), 1 + np.arange(len(losses)), losses)
+            label = f"seeds {', '.join(map(str, self.worst_seeds))}"
+            plots.line(axes, 1 + np.arange(len(self.worst_seeds)), self._worst(), label=label, linestyle="")
+            axes.set(
+                xlabel="scenarios, from the worst", ylabel="exploitability", ylim=(min(losses[-1], 0), None)
+            )
             axes.locator_params("x", integer=True)
-        if shown[1]:
-            axes = next(panels)
-            axes.bar_label(axes.bar(*zip(*parts, strict=True), color=[_BLUE, _GREY, _GREY]), fmt="{:z.4f}")
-            axes.set(title="What would remain", ylabel="exploitability", ymargin=0.12)
-        axes, losses = next(panels), np.sort(self.scenarios["exploitability"])[::-1]
-        axes.plot(1 + np.arange(len(losses)), losses, color=_BLUE)
-        seeds = ", ".join(map(str, self.worst_seeds))
-        label = f"seeds {seeds}" if len(seeds) < 32 else "the worst"
-        axes.plot(
-            1 + np.arange(len(self.worst_seeds)), self._worst(), "o", color=_RED, markersize=4, label=label
-        )
-        axes.set(title="By scenario", xlabel="scenarios, from the worst", ylabel="exploitability")
-        axes.set_ylim(min(losses[-1], 0), None)
-        axes.locator_params("x", integer=True)
-        axes.legend(frameon=False, fontsize="small")
-        for axes in figure.axes:
-            axes.spines[["top", "right"]].set_visible(False)
-        return saved(figure, path)
+        return figure
 
     def _worst(self) -> np.ndarray:
         return self.scenarios["exploitability"][np.array(self.worst_seeds) - self.scenarios["seed"][0]]
@@ -183,12 +181,14 @@ def explain(
     if method != EXACT:  # The total is known better than the few episodes that split it can tell.
         by_round += (losses.mean() - by_round.sum()) / len(by_round)
     parts: dict[str, Any] = {name: Estimate.of(rows[name]) for name in _PARTS if name in rows}
+    rounds = Moments.of(rows["by_round"])
     return Explanation(
         role=player.role,
         policy=player.name,
         method=method,
         exploitability=Estimate.of(losses),
         by_round=by_round,
+        by_round_interval=np.array(rounds.interval) + by_round - rounds.mean,
         worst_seeds=tuple(rows["seed"][(-losses).argsort(kind="stable")[:WORST]].tolist()),
         scenarios={name: rows[name] for name in ("seed", "exploitability", *_PARTS) if name in rows},
         **described(scorer.game),

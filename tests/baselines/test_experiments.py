@@ -190,7 +190,7 @@ def test_only_runs_that_differ_in_their_seed_alone_are_pooled(cli, short, monkey
     # The picture of an earlier leaderboard does not stay beside the tables of a later one.
     assert Path("out/curves.png").exists()
     assert cli("leaderboard", "Formation-v0", *command[2:], "--role", "attacker")[0] == 0
-    assert not Path("out/curves.png").exists()
+    assert not list(Path("out").glob("curves.*"))
 
 
 def test_a_band_is_the_range_of_the_seeds_or_one_seeds_interval():

@@ -143,7 +143,8 @@ def test_the_command_trains_reports_and_protects_a_run(cli, tmp_path, monkeypatc
     assert "4,096 steps" in err
     assert swarmenv.policies.load(folder).env_options["n_defenders"] == 3
     with Image.open(folder / "curve.png") as picture:
-        assert picture.width > picture.height > 100
+        assert picture.height > 100
+    assert (folder / "curve.pdf").read_bytes().startswith(b"%PDF") and (folder / "curve.svg").exists()
 
     before = weights(folder)
     assert "--resume" in cli(*command, 4096)[2]

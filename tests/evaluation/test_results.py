@@ -302,7 +302,7 @@ def test_the_commands_write_their_files(cli, tmp_path):
     expected = evaluate(
         "Endurance-v0", "paced", max_cycles=4, episodes=3, solved=2, per_scenario=True
     ).scenarios
-    assert status == 0 and "watch --seed" in out and Image.open(picture).width > 1000
+    assert status == 0 and "watch --seed" in out and Image.open(picture).width == 990
     assert [x["exploitability"] for x in lines] == [*map(str, expected["exploitability"][:2]), ""]
     assert "one --policy" in cli("evaluate", "--explain", picture)[2]
 
@@ -310,9 +310,9 @@ def test_the_commands_write_their_files(cli, tmp_path):
         "crossplay", "--defender", "paced", *small, "--plot", picture, "--csv", table, "--json"
     )
     found = json.loads(out)
-    assert status == 0 and found["defenders"] == ["paced"] and Image.open(picture).width < 1000
+    assert status == 0 and found["defenders"] == ["paced"] and Image.open(picture).width == 990
     assert len(table.read_text(encoding="utf-8").splitlines()) == 1 + len(found["attackers"])
-    assert "end the name in" in cli("crossplay", "--plot", tmp_path / "table.txt")[2]
+    assert "must end in" in cli("crossplay", "--plot", tmp_path / "table.txt")[2]
 
 
 @pytest.mark.slow

@@ -38,13 +38,13 @@ def test_the_plot_shows_where_the_boxes_lie(tmp_path, cli):
     build_sketch(samples.voc(tmp_path, [[Box(1200, 50, 20, 20)]])).save(tmp_path / "a.sketch")
     status, _, err = cli("sketch", "info", tmp_path / "a.sketch", "--plot", tmp_path / "a.png")
     assert (status, "too sparse" in err) == (0, True)
-    x, y = plot.PRIOR_CORNER
     with Image.open(tmp_path / "a.png") as image:
-        cells = np.asarray(image)[y : y + plot.SIDE, x : x + plot.SIDE][
-            :: plot.SIDE // 32, :: plot.SIDE // 32
-        ]
-    assert np.argwhere(cells[..., 0] < 255).tolist() == [[2, 28]]
-    assert "must end in .png" in cli("sketch", "info", "--plot", tmp_path / "a.sketch")[2]
+        assert image.format == "PNG"
+    figure = plot.save_plot(load_sketch(tmp_path / "a.sketch"), "a", tmp_path / "a.svg")
+    (cells,) = figure.axes[0].images
+    assert np.argwhere(cells.get_array()).tolist() == [[2, 28]] and list(cells.get_extent()) == [0, 1, 1, 0]
+    assert "too sparse" in figure.get_suptitle().replace("\n", " ")
+    assert "must end in .pdf" in cli("sketch", "info", "--plot", tmp_path / "a.sketch")[2]
 
 
 def test_running_out_of_memory_is_one_line(tmp_path, cli, monkeypatch):
