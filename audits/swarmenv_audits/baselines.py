@@ -8,15 +8,13 @@ from swarmenv.core.catalog import ENV_IDS
 from swarmenv.evaluation import Evaluation, evaluate
 from swarmenv.policies.scripted import listed_names
 from swarmenv_audits.context import Setup
-from swarmenv_audits.display import Cells
 
 EPISODES = 1024
-TITLE = f"Value against the uniform attacker, and exploitability, over {EPISODES:,} scenarios (* sees the payoffs)"
 
 
-def table(setup: Setup) -> Cells:
-    """Three columns for the first ID of each game, with the best value at the top."""
-    header, columns, seen = [], [], set()
+def table(setup: Setup) -> tuple[str, list[str], list[list[str]], str]:
+    """A title, three columns for the first ID of each game with the best value at the top, and a note."""
+    header, columns, solved, seen = [], [], [], set()
     options: dict[str, Any] = {"sketch": setup.sketch, "variant": setup.variant}
     for env_id in ENV_IDS:
         game = open_game(env_id, **options)
@@ -26,9 +24,12 @@ def table(setup: Setup) -> Cells:
             scores = [
                 evaluate(env_id, name, episodes=EPISODES, device=setup.device, **options) for name in names
             ]
+            solved.append(f"{max(score.solved or 0 for score in scores):,} in {env_id}")
             header += [env_id, "value", "exploit."]
             columns.append([_cells(score) for score in sorted(scores, key=lambda one: -one.value.mean)])
-    return header, [list(chain(*row)) for row in zip_longest(*columns, fillvalue=["", "", ""])]
+    rows = [list(chain(*row)) for row in zip_longest(*columns, fillvalue=["", "", ""])]
+    title = f"Value against the uniform attacker, over {EPISODES:,} scenarios (* sees the payoffs)"
+    return title, header, rows, f"Scenarios for the exploitability: {', '.join(solved)}."
 
 
 def _cells(score: Evaluation) -> list[str]:

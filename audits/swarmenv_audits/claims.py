@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from typing import Any
 
-from swarmenv_audits.verdicts import MATCH, NOT_COMPARABLE, VERDICTS, Measured, decide
+from swarmenv_audits.scales import PAPER
+from swarmenv_audits.verdicts import NOT_COMPARABLE, VERDICTS, Measured, decide
 
 Claim = dict[str, Any]
 
@@ -17,9 +18,9 @@ BASES = {
     "calibrated": "a constant was fitted to it",
     "defined": "the paper gives no formula, so ours stands in",
     "arithmetic": "it follows from a formula alone, with no experiment",
-    "variant": "it was played with a variant's constants, so our account of what was fitted does not apply",
+    "variant": "it was played with a variant's constants, which may have been chosen with it in view",
 }
-_OUR_FITS = ("extrapolated", "adopted", "calibrated")
+_OUR_FITS = ("predicted", "extrapolated", "adopted", "calibrated")
 """The bases that hold only for the built-in constants."""
 HEADLINES = (
     "MeanFixedScreenValue",
@@ -48,52 +49,44 @@ LEFT_OUT = (
     "theorem joins two bounds that are checked to a Hoeffding bound, which readout_accuracy only evaluates.",
 )
 _OURS_FROM_COST = {"time": "seconds", "memory": "peak_gb"}
-_NEVER_COMPARABLE = ("input", "batch", "picture", *_OURS_FROM_COST)
-_GROWS_WITH = {"RemoteGpuMaxGap": "RemoteGpuScenarios"}
-"""Extremes, which can be compared only between samples of one size."""
+_NEVER_COMPARABLE = ("input", "picture", *_OURS_FROM_COST)
+_GROWS_WITH_SAMPLE = "RemoteGpuMaxGap"
 
 
 def paper_table() -> list[dict[str, str]]:
-    """The paper's figures as printed, each with its audit, kind, basis and what the paper leaves unstated."""
+    """The paper's figures as printed.
+
+    Each has its audit, kind and basis, what it `needs` of a study, the `cause` that a difference may have, and a
+    `note` that holds whatever the verdict.
+    """
     return list(csv.DictReader((files("swarmenv_audits") / "paper.csv").read_text("utf-8").splitlines()))
 
 
-def compare(audits: Mapping[str, Any], on_variant: bool = False) -> list[Claim]:
-    """The claims that belong to these audits' results."""
-    rows = [row for row in paper_table() if row["audit"] in audits]
-    rows = [row | {"basis": "variant"} if on_variant and row["basis"] in _OUR_FITS else row for row in rows]
-    claims = {row["id"]: judge(row, _measure(row, audits)) for row in rows}
-    for name, size in _GROWS_WITH.items():
-        if name in claims and claims[size]["verdict"] != MATCH:
-            claims[name] |= {"verdict": NOT_COMPARABLE, "reason": "a maximum needs the paper's sample size"}
-            claims[name].pop("difference", None)
-    return list(claims.values())
+def compare(audit: str, results: Mapping[str, Any]) -> list[Claim]:
+    """Judge the claims of one audit in the results."""
+    rows = [row for row in paper_table() if row["audit"] == audit]
+    if results["variant"]:
+        rows = [row | {"basis": "variant"} if row["basis"] in _OUR_FITS else row for row in rows]
+    return [judge(row, _measure(row, results)) for row in rows]
 
 
 def judge(row: Mapping[str, str], measure: Measured) -> Claim:
     """One row of the paper's table against our measure."""
     kind, paper, ours = row["kind"], _parse(row["printed"]), measure["value"]
     options = measure.get("options") or dict(measure.get("shares", ()))
-    if ours is None:
-        outcome = {"verdict": NOT_COMPARABLE, "reason": measure["unposed"]}
-    elif options and paper not in options:
-        outcome = {
-            "verdict": NOT_COMPARABLE,
-            "reason": f"the variant does not offer the paper's choice, {paper}",
-        }
-    elif kind in _NEVER_COMPARABLE:
-        outcome = {"verdict": NOT_COMPARABLE, "reason": row["cause"]}
-    elif kind != "setting":
-        outcome = decide(kind, paper, measure, row["cause"])
-    elif ours == paper:
-        outcome = {"verdict": MATCH, "reason": ""}
+    obstacle = measure.get("unposed") or (row["cause"] if kind in _NEVER_COMPARABLE else "")
+    if options and paper not in options:
+        obstacle = f"the variant does not offer the paper's choice, {paper}"
+    if obstacle:
+        outcome = {"verdict": NOT_COMPARABLE, "reason": obstacle}
     else:
-        outcome = {"verdict": NOT_COMPARABLE, "reason": row["cause"] or "only --scale server runs this size"}
+        outcome = decide(kind, paper, measure, row["cause"])
+        outcome["reason"] = "; ".join(filter(None, (row["note"], outcome["reason"])))
     return {
         "id": row["id"],
         "paper": paper,
         "ours": ours,
-        "relative_difference": relative_difference(ours, paper),
+        "relative_difference": None if obstacle else relative_difference(ours, paper),
         "interval": measure.get("interval"),
         "basis": row["basis"],
         **outcome,
@@ -106,25 +99,30 @@ def relative_difference(ours: Any, paper: Any) -> float | None:
     return None if isinstance(paper, str) or ours is None else round((ours - paper) / paper, 8) + 0.0
 
 
-def is_result(claim: Claim) -> bool:
-    """Whether a claim is something that the paper found, not a size that it chose."""
-    return claim["kind"] not in ("setting", "batch")
-
-
 def tally(claims: Iterable[Claim]) -> dict[str, dict[str, int]]:
-    """Verdicts of the results, by basis and in all, and apart from them those of the settings."""
-    counts: dict[str, Counter[str]] = {group: Counter() for group in (*BASES, "all results", "settings")}
-    for claim in claims:
-        for group in (claim["basis"], "all results") if is_result(claim) else ("settings",):
-            counts[group][claim["verdict"]] += 1
-    return {group: {verdict: count[verdict] for verdict in VERDICTS} for group, count in counts.items()}
+    """Count the verdicts, by basis and in all."""
+    counts = Counter(
+        (group, claim["verdict"]) for claim in claims for group in (claim["basis"], "all results")
+    )
+    return {
+        group: {verdict: counts[group, verdict] for verdict in VERDICTS} for group in (*BASES, "all results")
+    }
 
 
-def _measure(row: Mapping[str, str], audits: Mapping[str, Any]) -> Measured:
-    audit = audits[row["audit"]]
+def _measure(row: Mapping[str, str], results: Mapping[str, Any]) -> Measured:
+    """Our measure for a row. Its `unposed` says why it cannot be set against the paper's, if it cannot."""
+    audit = results["audits"][row["audit"]]
+    for name, needed in map(str.split, filter(None, row["needs"].split(";"))):
+        ours = results["study"][name]
+        papers = list(getattr(PAPER, name)) if needed == "all" else [int(needed)]
+        if ours != papers and (needed == "all" or papers[0] not in ours):
+            return {"value": None, "unposed": f"it needs {name} {papers}, and this run has {ours}"}
     if row["kind"] in _OURS_FROM_COST:
         return {"value": audit[_OURS_FROM_COST[row["kind"]]]}
-    return audit["measures"].get(row["id"]) or {"value": None, "unposed": audit["unposed"]}
+    measure = audit["measures"].get(row["id"]) or {"value": None, "unposed": audit["unposed"]}
+    if row["id"] == _GROWS_WITH_SAMPLE and results["scale"] != "server":
+        return measure | {"unposed": "a maximum needs the paper's sample size"}
+    return measure
 
 
 def _parse(printed: str) -> Any:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from swarmenv.batch.memory import parse
-from swarmenv.checks import check_choice
+from swarmenv.checks import check_choice, check_int
 from swarmenv.cli.output import (
     DeviceOption,
     JsonFlag,
@@ -22,7 +22,7 @@ from swarmenv.extras import require
 from swarmenv.sketch import load_sketch
 from swarmenv.variants import load_variant
 from swarmenv_audits import display, plain_words
-from swarmenv_audits.scales import NAMES, SCALES
+from swarmenv_audits.scales import NAMES, PAPER, SCALES, Study
 
 _WIDTH = 110
 
@@ -51,12 +51,39 @@ def audit(
     ] = False,
     memory: MemoryOption = None,
     variant: VariantOption = None,
+    swarm_size: Annotated[
+        list[int] | None,
+        typer.Option(
+            help="Agents a side; repeat it for several. The audits scale and readout play each, and the others the "
+            "nearest to the paper's. Default: 6, 8, 16 and 32."
+        ),
+    ] = None,
+    max_cycles: Annotated[
+        list[int] | None,
+        typer.Option(help="The Markov game's rounds, up to 1024. Default: the paper's 24 and 32."),
+    ] = None,
+    resolution: Annotated[
+        list[int] | None,
+        typer.Option(help="A raster's side in the audit field; repeat it for several. Default: 32 to 128."),
+    ] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(help="Draw all samples afresh, and show this seed's scenario in place of 17."),
+    ] = None,
 ) -> None:
     """Rerun the paper's experiments and judge each of its figures. Resumes if stopped; runs under torchrun too."""
     chosen = [check_choice("audit", name, NAMES) for name in names or NAMES]
     sizes = SCALES[check_choice("scale", scale, SCALES)]
     if as_json and with_baselines:
         raise ValueError("--baselines prints a table; for its JSON, run swarmenv evaluate --json")
+    if len(set(max_cycles or ())) > 1:
+        raise ValueError("an audit takes one --max-cycles; swarmenv evaluate sweeps over several")
+    study = Study(
+        _ascending("--swarm-size", swarm_size, 1, 1024) or PAPER.swarms,
+        _ascending("--max-cycles", max_cycles, 1, 1024) or PAPER.rounds,
+        _ascending("--resolution", resolution, 16, 512) or PAPER.resolutions,
+        None if seed is None else check_int("--seed", seed, 0, 10**9),
+    )
     require("audit", "swarmenv audit")
     from swarmenv_audits import baselines, runner
     from swarmenv_audits.context import Setup
@@ -68,6 +95,7 @@ def audit(
         device,
         budget=budget,
         variant=None if variant is None else load_variant(variant),
+        study=study,
     )
     try:
         results = runner.run(chosen, setup, out, keep)
@@ -79,8 +107,12 @@ def audit(
     elif results is not None:
         _print_paper(results, every_claim)
         if with_baselines:
-            print_table(baselines.TITLE, *baselines.table(setup))
+            print_table(*baselines.table(setup))
         _print_rest(results, out, every_claim)
+
+
+def _ascending(flag: str, values: list[int] | None, low: int, high: int) -> tuple[int, ...]:
+    return tuple(sorted({check_int(flag, value, low, high) for value in values or ()}))
 
 
 def _print_paper(results: dict[str, Any], every_claim: bool) -> None:
@@ -93,7 +125,7 @@ def _print_paper(results: dict[str, Any], every_claim: bool) -> None:
         print(textwrap.fill(paragraph, _WIDTH, initial_indent="- ", subsequent_indent="  "))
     print()
     if every_claim:
-        print_table("Every claim", *display.comparison(results, settings=True))
+        print_table("Every claim", *display.comparison(results))
         print_table("Verdicts", *display.counts(results))
 
 
@@ -101,15 +133,17 @@ def _print_rest(results: dict[str, Any], out: Path, every_claim: bool) -> None:
     checks = display.checks(results)
     if checks and every_claim:
         print_table("The paper's bounds", *display.cells({"rows": checks}))
-    if "headroom" in results["audits"] and (every_claim or not results["claims"]):
-        for table in results["audits"]["headroom"]["tables"].values():
+    for name, audit in results["audits"].items():
+        tables = list(audit["tables"].values())
+        whole = name == "headroom" and (every_claim or not results["claims"])
+        # The claims say little of a user's own study, so each audit's main table is shown.
+        for table in tables if whole else tables[:1] if display.study(results) else ():
             print_table(table["title"], *display.cells(table))
     for sentence in display.inherited(results):
         print(sentence)
     if results["claims"]:
-        counts = ", ".join(f"{n} {verdict}" for verdict, n in results["counts"]["all results"].items())
         hint = "" if results["scale"] == "server" else " The published counts need --scale server."
-        print(f"Verdicts on all results: {counts}.{hint}")
+        print(textwrap.fill(plain_words.totals(results) + hint, _WIDTH))
     held = f"{sum(row['holds'] for row in checks)} of {len(checks)} checks of the paper's bounds hold. "
     if not every_claim:
         print(f"{held if checks else ''}--all prints every claim.")

@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
@@ -15,7 +16,7 @@ from swarmenv.sketch import Sketch
 from swarmenv.variants import Variant
 from swarmenv_audits.checkpoint import Checkpoint, Subtotal, code_digest
 from swarmenv_audits.progress import say, tracking
-from swarmenv_audits.scales import Scale
+from swarmenv_audits.scales import PAPER, Scale, Study, nearest
 
 SAVE_SECONDS = 3.0
 T = TypeVar("T")
@@ -32,12 +33,14 @@ class Setup(NamedTuple):
     budget: int | None = None
     """Bytes for a chunk; by default, what the device has room for. Results do not depend on it."""
     variant: Variant | None = None
+    study: Study = PAPER
 
     def checkpoint_name(self, audit: str) -> str:
-        """Name an audit's checkpoint file. Each scale, sketch and variant has its own."""
+        """Name an audit's checkpoint file. Each scale, sketch, variant and study has its own."""
         variant = "" if self.variant is None else f"-{self.variant.digest[:8]}"
         sketch = "".join(digest[:8] for digest in self.sketch.part_digests)
-        return f"{audit}-{self.scale.name}-{sketch}{variant}.npz"
+        study = "" if self.study == PAPER else f"-{zlib.crc32(repr(self.study).encode()):08x}"
+        return f"{audit}-{self.scale.name}-{sketch}{variant}{study}.npz"
 
 
 class Context:
@@ -46,7 +49,8 @@ class Context:
     def __init__(
         self, name: str, setup: Setup, earlier: Mapping[str, Any] | None = None, folder: Path | None = None
     ) -> None:
-        self.name, self.setup, self.scale = name, setup, setup.scale
+        self.name, self.setup, self.scale, self.study = name, setup, setup.scale, setup.study
+        self.small, self.large = (nearest(self.study.swarms, n) for n in (6, 32))
         self.earlier = earlier or {}
         self.path = None if folder is None else folder / setup.checkpoint_name(name)
         self.checkpoint = on_first_rank(self._restore)
@@ -54,13 +58,13 @@ class Context:
         self.budget = setup.budget or on_first_rank(lambda: memory.budget(setup.device))
         self._clock, self._saved = time.monotonic(), -math.inf
 
-    def formation(self, n: int = 6, **options: Any) -> FormationGame:
-        """The formation game with n agents a side."""
-        return cast(FormationGame, self._game("Formation-v0", n_defenders=n, n_attackers=n, **options))
+    def formation(self, n: int | None = None, **options: Any) -> FormationGame:
+        """The formation game with n agents a side; by default the `small` size."""
+        return cast(FormationGame, self._game("Formation-v0", n, **options))
 
     def markov(self, **options: Any) -> MarkovGame:
-        """The Markov game."""
-        return cast(MarkovGame, self._game("Markov-v0", **options))
+        """The Markov game, with the rounds of the local experiments."""
+        return cast(MarkovGame, self._game("Markov-v0", max_cycles=nearest(self.study.rounds, 24), **options))
 
     def endurance(self, **options: Any) -> Any:
         """The game of `Endurance-v0`."""
@@ -70,6 +74,11 @@ class Context:
         """The run's variant, with these constants changed."""
         return Variant.from_dict((self.setup.variant or Variant()).to_dict() | constants)
 
+    def seeds(self, numbers: range) -> range:
+        """This study's seeds for those numbers. Each `study.seed` has a block of 2**32 to itself."""
+        first = (self.study.seed or 0) << 32
+        return range(first + numbers.start, first + numbers.stop, numbers.step)
+
     def chunk(self, row_bytes: int, most: int = 2**16) -> int:
         """How many rows of that size to work on at once. `most` holds in the CPU kernels, which gain no more."""
         in_numba = self.setup.device == "cpu" and self.setup.fused is True
@@ -78,7 +87,8 @@ class Context:
     def total(
         self, stage: str, measure: Callable[[range], Mapping[str, Array]], seeds: range, chunk: int
     ) -> stream.Totals:
-        """`stream.run`, a chunk for each rank at a time. `stage` must be unique within the audit."""
+        """`stream.run` on `self.seeds(seeds)`, a chunk for each rank at a time. Each `stage` needs its own name."""
+        seeds = self.seeds(seeds)
         done, totals = self.checkpoint.stages.get(stage, Subtotal(0, {}))
         fitting, latest = chunk, None
 
@@ -108,13 +118,15 @@ class Context:
         if self.path is not None and stream.world()[0] == 0:
             self.checkpoint.save(self.path)
 
-    def _game(self, env_id: str, **options: Any) -> Any:
+    def _game(self, env_id: str, n: int | None = None, **options: Any) -> Any:
+        options |= dict.fromkeys(("n_defenders", "n_attackers"), n or self.small)
         options = {"sketch": self.setup.sketch, "variant": self.setup.variant, "obs_mode": "state", **options}
         return open_game(env_id, self.setup.device, fused=self.setup.fused, **options)
 
     def _restore(self) -> Checkpoint:
         variant = "" if self.setup.variant is None else f" variant {self.setup.variant.digest}"
-        identity = f"{tuple(self.scale)} {self.setup.device.split(':')[0]}{variant} {code_digest()}"
+        study = "" if self.study == PAPER else f" {self.study}"
+        identity = f"{tuple(self.scale)} {self.setup.device.split(':')[0]}{variant}{study} {code_digest()}"
         if self.path is not None and self.path.exists():
             found = Checkpoint.load(self.path).resumable(identity)
             if found is not None:

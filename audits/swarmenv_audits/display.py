@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from swarmenv_audits.claims import HEADLINES, Claim, is_result
+from swarmenv_audits.claims import HEADLINES, Claim
+from swarmenv_audits.scales import PAPER
 from swarmenv_audits.verdicts import STANDS, UNSTATED, UNTRIED, VERDICTS
 
 Cells = tuple[list[str], list[list[str]]]
@@ -59,19 +60,17 @@ def claim_row(claim: Claim) -> list[str]:
         interval = f"paper's in {claim['share']:.0%}"
     ours, relative = like_paper(claim, claim["ours"]), claim["relative_difference"]
     off = "" if relative is None else f"{relative:+z.1%}"
-    basis = claim["basis"] if is_result(claim) else "setting"
-    return [claim["label"], claim["printed"], ours, off, interval, basis, claim["verdict"]]
+    return [claim["label"], claim["printed"], ours, off, interval, claim["basis"], claim["verdict"]]
 
 
-def comparison(results: Mapping[str, Any], settings: bool = False) -> Cells:
-    """The claims that are results, and then perhaps the settings."""
-    rows = [claim_row(claim) for claim in results["claims"] if is_result(claim)]
-    return CLAIM_HEADER, rows + [claim_row(c) for c in results["claims"] if settings and not is_result(c)]
+def comparison(results: Mapping[str, Any]) -> Cells:
+    """Every claim."""
+    return CLAIM_HEADER, [claim_row(claim) for claim in results["claims"]]
 
 
 def headlines(results: Mapping[str, Any]) -> Cells:
     """The opening table: the fixed-policy and MW results, or if the audits have none, all of theirs."""
-    by_id = {claim["id"]: claim for claim in results["claims"] if is_result(claim)}
+    by_id = {claim["id"]: claim for claim in results["claims"]}
     shown = [by_id[name] for name in HEADLINES if name in by_id] or by_id.values()
     return ["result", "paper", "ours", "difference", "basis", "verdict"], [headline(c) for c in shown]
 
@@ -89,7 +88,13 @@ def headline(claim: Claim) -> list[str]:
 def about(results: Mapping[str, Any]) -> str:
     """Describe what was run."""
     variant = f", variant {results['variant']['digest'][:12]}" if results["variant"] else ""
-    return f"{results['scale']} scale, on {results['device']}, sketch {results['sketch']['digest'][:12]}{variant}"
+    run = f"{results['scale']} scale, on {results['device']}, sketch {results['sketch']['digest'][:12]}{variant}"
+    return ", ".join([run, *study(results)])
+
+
+def study(results: Mapping[str, Any]) -> list[str]:
+    """Name each choice of the study that is not the paper's."""
+    return [f"{name} {value}" for name, value in results["study"].items() if value != PAPER.to_dict()[name]]
 
 
 def differences(results: Mapping[str, Any]) -> dict[str, list[Claim]]:
@@ -118,12 +123,12 @@ def inherited(results: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def counts(results: Mapping[str, Any], settings: bool = True) -> Cells:
+def counts(results: Mapping[str, Any]) -> Cells:
     """How many claims of each basis have each verdict."""
     rows = [
         [group, *(str(count[verdict]) for verdict in VERDICTS)]
         for group, count in results["counts"].items()
-        if any(count.values()) and (settings or group != "settings")
+        if any(count.values())
     ]
     return ["basis", *VERDICTS], rows
 

@@ -109,6 +109,12 @@ def with_interval(name: str, measure: Measure) -> Row:
     return {name: measure.value, f"{name}_low": measure.interval[0], f"{name}_high": measure.interval[1]}
 
 
+def mean_columns(moments: Moments, names: Iterable[str], *index: int) -> Row:
+    """The means along the last axis, with their intervals, under these names."""
+    means = {name: mean_of(moments, (*index, k)) for k, name in enumerate(names)}
+    return {column: x for name, mean in means.items() for column, x in with_interval(name, mean).items()}
+
+
 def plain(x: Any) -> Any:
     """`x` in the types of JSON, with numbers rounded to eight decimals."""
     if isinstance(x, Table | Measure | Findings):

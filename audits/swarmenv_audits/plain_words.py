@@ -5,7 +5,7 @@ from typing import Any
 
 from swarmenv_audits.claims import HEADLINES, Claim
 from swarmenv_audits.display import Cells, headline, like_paper
-from swarmenv_audits.verdicts import DIFFERS, INCONCLUSIVE, NOT_COMPARABLE, STANDS
+from swarmenv_audits.verdicts import DIFFERS, INCONCLUSIVE, MATCH, NOT_COMPARABLE
 
 TITLE = "What does not reproduce"
 TERMS = (
@@ -25,25 +25,37 @@ def shortfalls(results: Mapping[str, Any]) -> list[str]:
     differing = {claim["id"]: claim for claim in results["claims"] if claim["verdict"] == DIFFERS}
     said = []
     if gain := differing.pop(_ACCURACY_GAIN, None):
-        said.append(
-            "The gain in accuracy. The paper says that tuning the blur of a 128-pixel image lets a classifier tell "
-            f"who is winning {100 * gain['paper']:.1f} points more often. We find {100 * gain['ours']:+z.1f} points."
-            + " No other reading of the paper that we tried gives that gain."
-            * (gain.get("difference") == STANDS)
-        )
+        said.append(_accuracy_gain(gain, _readings(results)))
     errors = [
         f"{_pair(differing.pop(name))} {where}" for name, where in _HOTSPOTS.items() if name in differing
     ]
     if errors:
+        joined = [row["error_wide"] for row in _readings(results) if row["attacks"] == "joined pincer"]
         said.append(
             f"Finding the point of greatest risk in an image. The error is {'; '.join(errors)}. It depends on "
             "the attackers' formations, which the paper does not give."
+            + "".join(
+                f" An adopted reading, the joined pincer, gives {x:.3f} with the paper's blur."
+                for x in joined
+            )
         )
     if opening := [differing.pop(name) for name in HEADLINES if name in differing]:
         said.append(f"Results of the table above that differ: {len(opening)}.")
     if differing:
         said.append(f"{'Other results' if said else 'Results'} that differ: {len(differing)}.")
     return said or ["No result of this run differs from the paper's."]
+
+
+def totals(results: Mapping[str, Any]) -> str:
+    """Count the matches, and the predicted results apart, since only their matches are evidence."""
+    every, calibrated, predicted = map(results["counts"].get, ("all results", "calibrated", "predicted"))
+    said = f"Of {sum(every.values())} results, {every[MATCH]} match, {calibrated[MATCH]} of them calibrated."
+    if not any(predicted.values()):
+        return f"{said} None is predicted."
+    return (
+        f"{said} Of the {sum(predicted.values())} predicted, {predicted[MATCH]} match, {predicted[INCONCLUSIVE]} are "
+        f"inconclusive and {predicted[DIFFERS]} differ."
+    )
 
 
 def lesser(results: Mapping[str, Any]) -> Cells:
@@ -64,9 +76,29 @@ def caveat(results: Mapping[str, Any]) -> str:
         "predicted": "we did nothing to meet it",
         "variant": "the constants are the variant's",
         INCONCLUSIVE: "a control, such as random payoffs, passes too",
-        NOT_COMPARABLE: "the variant lacks a move that it needs",
+        NOT_COMPARABLE: "this run lacks a move or a size that it needs",
     }
     return " ".join(f"{word.capitalize()}: {meaning}." for word, meaning in meanings.items() if word in seen)
+
+
+def _readings(results: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The field audit's figures under each reading, ours first."""
+    return results["audits"]["field"]["tables"]["field_readings"]["rows"]
+
+
+def _accuracy_gain(claim: Claim, readings: list[dict[str, Any]]) -> str:
+    ours = readings[0]
+    said = (
+        "The gain in accuracy. The paper says that tuning the blur of a 128-pixel image lets a classifier tell who is "
+        f"winning {100 * claim['paper']:.1f} points more often. We find {100 * claim['ours']:+z.1f} points with the "
+        f"blur that we select, and {100 * (ours['accuracy_wide'] - ours['accuracy_128']):+z.1f} with the paper's."
+    )
+    return said + "".join(
+        f" An adopted reading, with standardised pixels, gives {100 * row['selected_accuracy_gain']:+z.1f}, and its "
+        f"untuned accuracy is {row['accuracy_128']:.1%} where ours is {ours['accuracy_128']:.1%}."
+        for row in readings
+        if row.get("standardised")
+    )
 
 
 def _pair(claim: Claim) -> str:

@@ -3,9 +3,9 @@
 After the `header` come `counts` of verdicts, `claims`, each of the `audits` (tables, measures, checks and cost), and
 their `origins`: the release and format that made each. A claim has `id`, `paper`, `ours`, `relative_difference`,
 `interval`, `basis`, `verdict` and `reason`. One that differs has its `difference`, one of a single seed the paper's
-`percentile` among ours, and a repeated choice the `share` of repeats that agree. `ours` is null if a variant cannot
-pose it. Format 2 added controls, format 3 the variant and the localizers at 32v32, and format 4 joined the sketch's
-two digests.
+`percentile` among ours, and a repeated choice the `share` of repeats that agree. `ours` is null if the run cannot
+pose it. Format 2 added controls, format 3 the variant and the localizers at 32v32, and format 4 the study. Format 4
+also joined the sketch's two digests, and has no claims that only repeat a setting.
 """
 
 import json
@@ -20,7 +20,7 @@ from swarmenv.core.catalog import ENV_IDS
 from swarmenv.sketch.core import joint_digest
 from swarmenv_audits import claims
 from swarmenv_audits.context import Setup
-from swarmenv_audits.scales import NAMES
+from swarmenv_audits.scales import NAMES, PAPER
 
 FORMAT = "swarmenv-audit"
 VERSION = 4
@@ -42,6 +42,7 @@ def header(setup: Setup) -> Results:
         "scale": setup.scale.name,
         "sketch": {"digest": setup.sketch.digest},
         "variant": None if setup.variant is None else {"digest": setup.variant.digest},
+        "study": setup.study.to_dict(),
     }
 
 
@@ -71,11 +72,11 @@ def assemble(
 def judged(results: Results) -> list[claims.Claim]:
     """The claims by today's rules. An audit of an earlier format keeps its verdicts and bases."""
     found = []
-    for name, audit in results["audits"].items():
+    for name in results["audits"]:
         if results["origins"][name]["version"] < _JUDGED_AGAIN:
             found += [claim for claim in results["claims"] if claim["audit"] == name]
         else:
-            found += claims.compare({name: audit}, results["variant"] is not None)
+            found += claims.compare(name, results)
     return found
 
 
@@ -102,7 +103,9 @@ def read(folder: Path) -> Results | None:
                 "digest": joint_digest(found["sketch"]["digest"], found["sketch"]["prior_digest"])
             }
         found = _from_version_1(found) if found["version"] == 1 else found
-        found = {"variant": None, **found, "version": VERSION}
+        found = {"variant": None, "study": PAPER.to_dict(), **found, "version": VERSION}
+        found["claims"] = [claim for claim in found["claims"] if claim["kind"] not in ("setting", "batch")]
+        found["counts"] = claims.tally(found["claims"])
         return found if all("version" in found["origins"][name] for name in found["audits"]) else None
     except (KeyError, TypeError):
         return None
@@ -115,7 +118,7 @@ def _from_version_1(old: Results) -> Results:
         for claim in old["claims"]
     ]
     origins = dict.fromkeys(old["audits"], origin)
-    return {**old, "version": VERSION, "origins": origins, "counts": claims.tally(found), "claims": found}
+    return {**old, "version": VERSION, "origins": origins, "claims": found}
 
 
 def outdated(old: Results | None) -> list[str]:
@@ -131,6 +134,7 @@ def kept(old: Results | None, setup: Setup) -> dict[str, Any]:
         return {}
     new = header(setup)
     pairs = {name: (old.get(name), new[name]) for name in ("scale", "sketch", "variant")}
+    pairs |= {f"choice of {name}": (old["study"][name], value) for name, value in new["study"].items()}
     pairs["device"] = str(old.get("device")).split(":")[0], new["device"].split(":")[0]
     for name, (theirs, ours) in pairs.items():
         if theirs != ours:

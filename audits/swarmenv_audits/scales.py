@@ -1,6 +1,6 @@
-"""The audits' names, and how much each scale runs."""
+"""The audits' names, what a study may vary, and how much each scale runs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 NAMES = (
     "sketch",
@@ -19,9 +19,37 @@ NEEDS = {"markov": ("localizers",)}
 
 GAMES = 256
 """Scenarios in the paper's local experiments. Every scale runs these in full."""
-SWARM_SIZES = (6, 8, 16, 32)
 DELTA = 0.05
 """The chance of failure at which the paper's probabilistic bounds are evaluated."""
+
+
+class Study(NamedTuple):
+    """What a user may vary. The defaults are the paper's."""
+
+    swarms: tuple[int, ...] = (6, 8, 16, 32)
+    """Agents a side, from the fewest."""
+    rounds: tuple[int, ...] = (24, 32)
+    """Of the Markov game."""
+    resolutions: tuple[int, ...] = (32, 48, 64, 96, 128)
+    """The sides of the field audit's rasters, from the least."""
+    seed: int | None = None
+
+    @property
+    def shown_seed(self) -> int:
+        """The seed whose scenario is shown in detail."""
+        return 17 if self.seed is None else self.seed
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields in the types of JSON."""
+        return {name: list(x) if isinstance(x, tuple) else x for name, x in self._asdict().items()}
+
+
+PAPER = Study()
+
+
+def nearest(offered: tuple[int, ...], papers: int) -> int:
+    """What an experiment uses where the paper has one value: that value, or the nearest that the study offers."""
+    return min(offered, key=lambda value: abs(value - papers))
 
 
 class Scale(NamedTuple):

@@ -23,7 +23,6 @@ RULES = (
     "passes and so does a control. Otherwise it is a match.",
     "A difference is put down to something unstated if another reading of the paper passes, or if the readings "
     "fall on both sides of the paper's figure. Otherwise it stands under every reading tried.",
-    "Sizes and settings are inputs, so they are counted apart from the results.",
 )
 
 Measured = Mapping[str, Any]

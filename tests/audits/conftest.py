@@ -25,7 +25,7 @@ def flat():
         if not isinstance(x, dict | list):
             return {path: x}
         pairs = x.items() if isinstance(x, dict) else enumerate(x)
-        skipped = ("seconds", "peak_gb", "ranks", "RemoteGpuBatch")
+        skipped = ("seconds", "peak_gb", "ranks")
         return {
             k: v for key, y in pairs if key not in skipped for k, v in flatten(y, f"{path}/{key}").items()
         }

@@ -16,7 +16,8 @@ def judge(kind, printed, measure, basis="predicted"):
         "kind": kind,
         "printed": printed,
         "basis": basis,
-        "cause": "" if kind == "setting" else "why; see here",
+        "cause": "why; see here",
+        "note": "",
     }
     return claims.judge(row, measure)
 
@@ -60,8 +61,6 @@ def judge(kind, printed, measure, basis="predicted"):
         ("value", "0.5", {"value": 0.5, "controls": {"a": FAR}, "readings": {"b": NEAR}}, "match", ""),
         ("value", "0.5", {"value": 0.6, "controls": {"b": NEAR}}, "differs", "off by +0.100"),
         ("choice", "96", SHARES | {"controls": {"blind": SHARES}}, "inconclusive", "blind"),
-        ("setting", "2,097,152", {"value": 2**21}, "match", ""),
-        ("setting", "2,097,152", {"value": 4096}, "not comparable", "--scale server"),
         ("time", "3.4", {"value": 3.4}, "not comparable", "why"),
     ],
 )
@@ -93,15 +92,18 @@ def test_choices_on_both_sides_of_the_papers_explain_nothing():
     assert claim["difference"] == "stands"
 
 
-def test_settings_do_not_count_as_results():
-    judged = [judge("setting", "24", {"value": 24}, "defined"), judge("value", "0.5", {"value": 0.9})]
-    counts = claims.tally(judged)
-    assert (
-        counts["all results"]
-        == counts["predicted"]
-        == {"match": 0, "inconclusive": 0, "differs": 1, "not comparable": 0}
+def test_what_cannot_be_compared_has_no_percentage():
+    assert judge("time", "3.4", {"value": 0.1})["relative_difference"] is None
+
+
+def test_the_totals_set_the_predicted_results_apart():
+    judged = [
+        judge("value", "0.5", {"value": 0.5}, basis) for basis in ("calibrated", "calibrated", "adopted")
+    ]
+    judged += [judge("value", "0.5", {"value": 0.9}), judge("value", "0.005", {"value": 0.005})]
+    assert plain_words.totals({"counts": claims.tally(judged)}) == (
+        "Of 5 results, 3 match, 2 of them calibrated. Of the 2 predicted, 0 match, 1 are inconclusive and 1 differ."
     )
-    assert (counts["settings"]["match"], counts["defined"]["match"]) == (1, 0)
 
 
 def test_fitted_figures_are_not_called_predictions():
@@ -134,13 +136,21 @@ def test_our_figures_are_written_as_the_paper_writes_its_own():
 
 
 @pytest.mark.parametrize(
-    ("ours", "said"), [(0.02, "We find +2.0 points."), (0.1, "No result of this run differs")]
+    ("ours", "said"),
+    [
+        (0.02, "We find +2.0 points with the blur that we select, and -8.0 with"),
+        (0.1, "No result of this run differs"),
+    ],
 )
 def test_the_plain_words_follow_the_results(ours, said):
     claim = judge("held-out", "0.103", {"value": ours, "interval": [ours - 0.01, ours + 0.01]})
-    found = {"claims": [claim | {"id": "FieldOptimizedOneTwentyEightLossGain"}]}
+    readings = {"rows": [{"accuracy_128": 0.7, "accuracy_wide": 0.62}]}
+    found = {
+        "claims": [claim | {"id": "FieldOptimizedOneTwentyEightLossGain"}],
+        "audits": {"field": {"tables": {"field_readings": readings}}},
+    }
     (paragraph,) = plain_words.shortfalls(found)
-    assert said in paragraph and "No other reading" not in paragraph
+    assert said in paragraph and "adopted" not in paragraph
     assert plain_words.lesser(found)[1] == [] and len(plain_words.lesser({"claims": [claim]})[1]) == (
         ours < 0.1
     )

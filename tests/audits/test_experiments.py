@@ -15,7 +15,7 @@ from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import encoders, ethics, field, headroom, localizers, readout
 from swarmenv_audits.experiments.rasters import Encoder, Reader, Sample
 from swarmenv_audits.runner import run_audit
-from swarmenv_audits.scales import NAMES
+from swarmenv_audits.scales import NAMES, PAPER
 
 
 def rows(audit, table):
@@ -23,7 +23,7 @@ def rows(audit, table):
 
 
 @pytest.mark.parametrize("fused", [True, False])
-@pytest.mark.parametrize("encoder", [Encoder(32, 0.0), Encoder(48, 0.25), Encoder(96, 1.5)])
+@pytest.mark.parametrize("encoder", [Encoder(32, 0.0), Encoder(48, 0.25), Encoder(96, 1.5), Encoder(50, 1.0)])
 def test_reader_is_nearest_centroid_on_the_whole_raster(encoder, fused):
     game = open_game("Formation-v0", fused=fused, n_defenders=9, n_attackers=5)
     training, sample = (Sample.of(game, game.scenarios(s)) for s in (range(60), range(60, 101)))
@@ -43,6 +43,25 @@ def test_reader_is_nearest_centroid_on_the_whole_raster(encoder, fused):
     np.testing.assert_allclose(read.active, (new > 0.05).mean((1, 2, 3)), atol=4e-4)
     expected = entropy(new.sum(-1).reshape(41, -1), axis=1, base=encoder.side**2)
     np.testing.assert_allclose(read.entropy, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("fused", [True, False])
+def test_a_standardised_reader_scales_each_cell_by_its_deviation(fused):
+    game = open_game("Formation-v0", fused=fused, n_defenders=32, n_attackers=32)
+    training, sample = (Sample.of(game, game.scenarios(s)) for s in (range(150), range(150, 350)))
+    scaled, plain = (
+        np.asarray(Reader(game.backend, Encoder(32, 0.0, 0.75, one), training).read(sample).regime)
+        for one in (True, False)
+    )
+    seen, new = (
+        raster.raster(*(np.asarray(x, float) for x in s[:3]), 32, 0.75 / 1.35) for s in (training, sample)
+    )
+    thirds = np.argsort(np.asarray(training.payoff)).reshape(3, 50)
+    apart = [
+        (((new - seen[members].mean(0)) / (seen.std(0) + 1e-6)) ** 2).sum((1, 2, 3)) for members in thirds
+    ]
+    assert (scaled == np.argmin(apart, 0)).mean() >= 0.98  # The kernels leave out tails below 5e-6.
+    assert (scaled == plain).mean() < 0.9
 
 
 def test_localizer_kernel_agrees_with_the_fields_as_written(context):
@@ -96,10 +115,11 @@ def test_localizers_follow_the_prior_and_screens_face_them(context):
 
 
 def test_selection_minimises_loss_within_each_family():
-    means = np.ones((len(encoders.ENCODERS), 5))
+    candidates = encoders.Candidates(PAPER.resolutions)
+    means = np.ones((len(candidates.encoders), 5))
     for encoder, loss in {Encoder(48, 0.5): 0.2, Encoder(128, 1.0): 0.3, Encoder(128, 3.0): 0.1}.items():
-        means[encoders.ENCODERS.index(encoder), encoders.LOSS] = loss
-    chosen = [encoders.ENCODERS[i][:2] for i in encoders.select(means)]
+        means[candidates.encoders.index(encoder), encoders.LOSS] = loss
+    chosen = [candidates.encoders[i][:2] for i in candidates.select(means)]
     assert chosen == [(32, 0), (48, 0.5), (64, 0), (96, 0), (128, 1.0), (128, 3.0)]
 
 

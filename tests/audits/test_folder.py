@@ -89,7 +89,7 @@ def test_the_output_fits_a_screen_unless_every_claim_is_asked_for(cli, tmp_path,
     short, full = (cli("audit", "--out", tmp_path, flag)[1] for flag in ("--baselines", "--all"))
     assert len(short.splitlines()) <= 50 and short.endswith("report.html\n")
     assert f"{evaluate('Formation-v0', 'wedge', episodes=8).value.mean:.4f}" in short
-    assert "budget-adaptive" in short and "all results" in short
+    assert "budget-adaptive" in short and "of them calibrated" in short
     assert (
         short.index("6v6 fixed screen")
         < short.index("The gain in accuracy")
@@ -111,6 +111,9 @@ def test_the_output_fits_a_screen_unless_every_claim_is_asked_for(cli, tmp_path,
         (["--scale", "local"], "another scale (quick, not local)"),
         (["--sketch", "synthetic"], "another sketch"),
         (["--variant", "server"], "another variant"),
+        (["--seed", "3"], "another choice of seed (None, not 3)"),
+        (["--swarm-size", "0"], "--swarm-size must be an integer from 1 to 1024"),
+        (["--max-cycles", "8", "--max-cycles", "9"], "takes one --max-cycles"),
     ],
 )
 def test_bad_arguments(audit, out, args, message):
@@ -194,7 +197,7 @@ def test_two_runs_do_not_share_a_folder(audit, out):
 
 
 def test_a_missing_extra_is_one_line(audit, monkeypatch):
-    monkeypatch.setattr("swarmenv.extras.find_spec", lambda name: None if name == "matplotlib" else name)
+    monkeypatch.setattr("swarmenv.extras.find_spec", lambda name: None if name == "jinja2" else name)
     status, _, errors = audit()
     assert status == 1 and "install the 'audit' extra" in errors
 

@@ -27,7 +27,7 @@ def test_quick_run(cli, tmp_path):
     assert (found["device"], found["sketch"]["digest"]) == ("cpu", load_sketch().digest)
 
     by_id = {claim["id"]: claim for claim in found["claims"]}
-    assert len(by_id) == 85
+    assert len(by_id) == 69
     check_recorded(out / "tables" / "claims.csv")
     assert all(claim["difference"] != "untried" for claim in by_id.values() if claim["verdict"] == "differs")
     checks = display.checks(found)
@@ -62,8 +62,8 @@ def check_files(out, found):
                 assert list(csv.DictReader(file)) == [
                     {k: str(v) for k, v in r.items()} for r in table["rows"]
                 ]
-    images = list((out / "figures").iterdir())
-    assert len(images) == 10
+    images = [path for path in (out / "figures").iterdir() if path.suffix in (".png", ".jpg")]
+    assert len(images) == 16
     for path in images:
         with Image.open(path) as image:
             darkest, lightest = image.convert("L").getextrema()
@@ -72,9 +72,12 @@ def check_files(out, found):
     page = (out / "report.html").read_text("utf-8")
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert sum(link.startswith("data:image/") for link in links) == len(images)
-    assert {link[1:] for link in links if not link.startswith("data:")} <= set(
-        re.findall(r'id="([^"]*)"', page)
-    )
+    assert {link[1:] for link in links if link.startswith("#")} <= set(re.findall(r'id="([^"]*)"', page))
+    vectors = {
+        f"figures/{path.stem}.{kind}" for path in images if path.suffix == ".png" for kind in ("pdf", "svg")
+    }
+    assert {link for link in links if not link.startswith(("#", "data:"))} == vectors
+    assert all((out / name).is_file() for name in vectors)
     assert all(f'id="{claim["id"]}"' in page for claim in found["claims"])
 
 
@@ -83,5 +86,4 @@ def test_published_report_is_whole_and_judged_by_todays_rules():
     assert (found["scale"], tuple(found["audits"])) == ("server", NAMES)
     assert found["sketch"]["digest"] == load_sketch().digest
     assert found["claims"] == results.judged(found)
-    assert all(claim["verdict"] == "match" for claim in found["claims"] if claim["kind"] == "setting")
     check_files(PUBLISHED, found)

@@ -107,7 +107,11 @@ def test_the_localizers_of_an_earlier_reading_start_again(setup, tmp_path):
 
 def test_the_field_sweep_of_release_0_1_0_resumes(setup, tmp_path, counted):
     def totals(context):
-        return {"scores": field._sweep(context, context.formation(32))[0]}
+        return {
+            "scores": field._sweep(
+                context, context.formation(32), field.Candidates(context.study.resolutions)
+            )[0]
+        }
 
     name, stage, done = "field", "first half", 7
     expected, everything = totals(Context(name, setup)), sum(counted)

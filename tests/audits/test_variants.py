@@ -12,7 +12,7 @@ from swarmenv import Variant, load_variant
 from swarmenv.games import markov as rules
 from swarmenv_audits import claims, report, results
 from swarmenv_audits.context import Context
-from swarmenv_audits.experiments import markov
+from swarmenv_audits.experiments import markov, readout
 from swarmenv_audits.runner import run_audit
 from swarmenv_audits.scales import NAMES, SCALES
 
@@ -55,6 +55,16 @@ def test_the_audit_derives_the_bundled_server_variant(setup):
     np.testing.assert_allclose(markov.server_table(Context("x", setup).markov(), rows), bundled, atol=2e-3)
 
 
+def test_the_joined_pincer_is_the_audits_adopted_reading(context):
+    reading = readout.READINGS[-1].game(context, 8)
+    bundled = context.formation(8, variant="joined-pincer")
+    joined, same, own = (
+        game.scenarios(range(3)).attacker_options for game in (reading, bundled, context.formation(8))
+    )
+    np.testing.assert_array_equal(joined, same)
+    assert (joined != own).any((0, 2, 3)).tolist() == [False, False, True, False]
+
+
 def test_evaluate_on_the_server_variant_gives_the_published_headline():
     ours = {claim["id"]: claim["ours"] for claim in results.read(PUBLISHED)["claims"]}
     best, fixed = (
@@ -72,7 +82,12 @@ def test_a_variant_with_none_of_the_papers_moves(setup, small):
     setup = setup._replace(variant=STRANGE)
     found, by_id = audited(setup)
     assert found["variant"] == {"digest": STRANGE.digest} and len(by_id) == len(claims.paper_table())
-    assert not {claim["basis"] for claim in by_id.values()} & {"calibrated", "adopted", "extrapolated"}
+    assert not {claim["basis"] for claim in by_id.values()} & {
+        "predicted",
+        "calibrated",
+        "adopted",
+        "extrapolated",
+    }
     lacks = {
         "MeanFixedScreenValue": 'no defender move named "screen"',
         "ThirtyTwoTunedLeakage": 'no attacker move named "line"',
@@ -80,7 +95,6 @@ def test_a_variant_with_none_of_the_papers_moves(setup, small):
         "RemoteMarkovGain": '"fixed-screen"',
         "MarkovBestPolicy": "paper's choice, budget adaptive",
         "AblationResponse": "paper's choice, screen v line",
-        "MarkovPolicyCount": "another number of policies",
     }
     for name, reason in lacks.items():
         assert by_id[name]["verdict"] == "not comparable" and reason in by_id[name]["reason"], name

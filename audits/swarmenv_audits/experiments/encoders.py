@@ -8,24 +8,35 @@ import numpy as np
 from swarmenv.arrays import Array, distances, like, namespace, to_numpy
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.experiments.rasters import Encoder, Reader, Sample
-from swarmenv_audits.scales import DELTA
+from swarmenv_audits.scales import DELTA, nearest
 
-SIDES = (32, 48, 64, 96, 128)
 BANDWIDTHS = (0.0, 0.25, 0.35, 0.5, 0.75, 1.0, 1.25, 1.5)
 WIDER = (2.0, 3.0, 4.0, 6.0)
-ENCODERS = (
-    *(Encoder(side, bandwidth) for side in SIDES for bandwidth in BANDWIDTHS),
-    *(Encoder(SIDES[-1], bandwidth) for bandwidth in WIDER),
-)
-FAMILIES = {
-    **{(side, "paper"): [ENCODERS.index(Encoder(side, b)) for b in BANDWIDTHS] for side in SIDES},
-    (SIDES[-1], "wider"): [ENCODERS.index(Encoder(SIDES[-1], b)) for b in BANDWIDTHS + WIDER],
-}
-"""The sets within which an encoder is selected, as places in ENCODERS. Each starts with the fixed-pixel one."""
-FIXED = [members[0] for members in FAMILIES.values()]
 
 SCORES = ("accuracy", "hotspot_error", "joint_loss", "active_cells", "entropy")
 ACCURACY, ERROR, LOSS, _, ENTROPY = range(len(SCORES))
+
+
+class Candidates:
+    """The encoders at a study's raster sides. The claims are about the sides `low` and `high`: 32 and 128."""
+
+    def __init__(self, sides: tuple[int, ...]) -> None:
+        self.sides, self.low, self.high = sides, nearest(sides, 32), nearest(sides, 128)
+        self.encoders = [Encoder(side, bandwidth) for side in sides for bandwidth in BANDWIDTHS]
+        self.encoders += [Encoder(self.high, bandwidth) for bandwidth in WIDER]
+        # The sets within which one is selected, as places in `encoders`. Each starts with the fixed-pixel one.
+        self.families = {(side, "paper"): self._places(side, BANDWIDTHS) for side in sides}
+        self.families[self.high, "wider"] = self._places(self.high, BANDWIDTHS + WIDER)
+        self.fixed = [members[0] for members in self.families.values()]
+        # Those that the claims need: fixed-pixel at every side, and then the paper's family at the high one.
+        self.claimed = self.fixed[:-1] + self.families[self.high, "paper"]
+
+    def select(self, means: np.ndarray) -> list[int]:
+        """Each family's encoder of least joint loss, given mean SCORES (encoders, 5)."""
+        return [members[int(means[members, LOSS].argmin())] for members in self.families.values()]
+
+    def _places(self, side: int, bandwidths: tuple[float, ...]) -> list[int]:
+        return [self.encoders.index(Encoder(side, bandwidth)) for bandwidth in bandwidths]
 
 
 class Readers:
@@ -51,11 +62,6 @@ class Readers:
             return xp.stack([correct, error, 1.0 - correct + error, read.active, read.entropy], -1)
 
         return to_numpy(xp.stack([scores(reader) for reader in self.readers], 1))
-
-
-def select(means: np.ndarray) -> list[int]:
-    """Each family's encoder of least joint loss, given mean SCORES (encoders, 5)."""
-    return [members[int(means[members, LOSS].argmin())] for members in FAMILIES.values()]
 
 
 def selection_bound(candidates: int, states: int) -> float:

@@ -1,5 +1,6 @@
-"""Seed 17 in detail, and the spread of its figures over our seeds, since the paper's seed 17 is not ours."""
+"""One seed in detail, and the spread of its figures over our seeds, since the paper's seed 17 is not ours."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -15,9 +16,6 @@ from swarmenv_audits.experiments.stances import standing, tuned_against
 from swarmenv_audits.findings import Findings, Measure, Table, check
 from swarmenv_audits.scales import GAMES
 
-SEED = 17
-LARGE = 32
-
 _CLAIMS = {
     "SeedSeventeenFixedLeakage": "ring leakage",
     "SeedSeventeenFixedHotspot": "ring hotspot",
@@ -32,31 +30,35 @@ _CLAIMS = {
     "SeedSeventeenTunedOffset": "tuned offset",
     "SeedSeventeenTunedSpan": "tuned span",
     "DemoValue": "tuned payoff",
-    "LargeFieldLeakage": "32v32 leakage",
-    "LargeFieldValue": "32v32 payoff",
-    "LargeFieldHotspot": "32v32 hotspot",
+    "LargeFieldLeakage": "large leakage",
+    "LargeFieldValue": "large payoff",
+    "LargeFieldHotspot": "large hotspot",
 }
 
 
 def run(context: Context) -> Findings:
-    game, large = context.formation(), context.formation(LARGE)
+    game, large = context.formation(), context.formation(context.large)
     if moves.find(game, moves.LINE) is None:
         return Findings({}, unposed=moves.lacking(game, moves.LINE))
     seeds = range(max(GAMES, context.scale.population // 16))
     totals = context.total("seeds", partial(_counts, game, large), seeds, screen_chunk(context, large))
     slack = totals["slack"]
-    spreads = {name: spread(counts.total) for name, counts in totals.items() if name != "slack"}
+    spreads = {
+        name: spread(counts.total, _unit(name, large)) for name, counts in totals.items() if name != "slack"
+    }
     jitters = {x: _jitter(context, x, seeds) for x in sorted({0.0, 0.005, game.constants["jitter"], 0.02})}
-    own = _figures(game, large, range(SEED, SEED + 1))
+    seed = context.study.shown_seed
+    own = _figures(game, large, range(seed, seed + 1))
     figures = [
-        {"figure": name, "seed17": to_numpy(own[name])[0], **spread_columns(measure)}
+        {"figure": name, f"seed{seed}": to_numpy(own[name])[0], **spread_columns(measure)}
         for name, measure in spreads.items()
     ]
     tables = {
         "equalization_figures": Table(
-            f"Ring and tuned screen against the line: our seed 17, and {len(seeds):,} of our seeds",
+            f"Ring and tuned screen against the line: our seed {seed}, and {len(seeds):,} of our seeds",
             figures,
-            "low and high enclose the central 95% of seeds. The 32v32 rows are for the tuned screen.",
+            f"low and high enclose the central 95% of seeds. Swarms are {context.small}v{context.small}, and in "
+            f"the large rows, which are for the tuned screen, {context.large}v{context.large}.",
         ),
         "equalization_jitter": Table(
             "Sensitivity: the tuned screen's R_I over our seeds, under other jitter",
@@ -72,6 +74,11 @@ def run(context: Context) -> Findings:
     }
     certificate = check("Leakage certificate", "leakage less its certificate", slack.count, -slack.low, 0.0)
     return Findings(tables, measures, [certificate], moves.lacking(game, moves.RING))
+
+
+def _unit(figure: str, large: FormationGame) -> int:
+    """A hotspot's score grows with the swarms, so its histogram needs wider bins beyond 32 a side."""
+    return math.ceil(large.options.n_attackers / 32) if figure.endswith("hotspot") else 1
 
 
 def _line(game: FormationGame) -> int:
@@ -104,7 +111,7 @@ def _figures(game: FormationGame, large: FormationGame, seeds: range) -> dict[st
     theta = game.tuned_screen(state).theta
     found |= {"tuned offset": theta[:, 0], "tuned span": theta[:, 1]}
     state = tuned_against(large, large.scenarios(seeds), _line(game))
-    return found | {f"32v32 {name}": x for name, x in _readouts(large, state).items()}
+    return found | {f"large {name}": x for name, x in _readouts(large, state).items()}
 
 
 def _counts(game: FormationGame, large: FormationGame, seeds: range) -> dict[str, Array]:
@@ -112,10 +119,13 @@ def _counts(game: FormationGame, large: FormationGame, seeds: range) -> dict[str
     found = {name: to_numpy(x) for name, x in _figures(game, large, seeds).items()}
     slack = [
         found[f"{name} certificate"] - found[f"{name} leakage"]
-        for name in ("ring", "tuned", "32v32")
+        for name in ("ring", "tuned", "large")
         if f"{name} leakage" in found
     ]
-    return {**{name: histogram(x) for name, x in found.items()}, "slack": np.concatenate(slack)}
+    return {
+        **{name: histogram(x, _unit(name, large)) for name, x in found.items()},
+        "slack": np.concatenate(slack),
+    }
 
 
 def _jitter(context: Context, deviation: float, seeds: range) -> Measure:

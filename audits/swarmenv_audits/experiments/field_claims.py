@@ -3,18 +3,11 @@
 import numpy as np
 
 from swarmenv.batch.stream import Totals
-from swarmenv_audits.experiments.encoders import ACCURACY, BANDWIDTHS, ENCODERS, ENTROPY, ERROR, LOSS, SIDES
-from swarmenv_audits.experiments.rasters import Encoder
+from swarmenv_audits.experiments.encoders import ACCURACY, BANDWIDTHS, ENTROPY, ERROR, LOSS, Candidates
 from swarmenv_audits.findings import Measure, most_chosen, sampled, with_readings
 
-CLAIMED = [
-    i for i, e in enumerate(ENCODERS) if e.bandwidth in (BANDWIDTHS if e.side == SIDES[-1] else (0.0,))
-]
-"""The encoders that the paper's figures are about, as places in ENCODERS: fixed-pixel at every side,
-and then the paper's other λ at the largest."""
-FIXED_32, FIXED_128, WIDE_128 = (
-    CLAIMED.index(ENCODERS.index(Encoder(*pair))) for pair in ((32, 0.0), (128, 0.0), (128, 1.5))
-)
+FIXED_HIGH, WIDE_HIGH = -len(BANDWIDTHS), -1
+"""The places in `Candidates.claimed` of the high side's fixed-pixel encoder and of its widest."""
 _FIXED, _SELECTED = "FieldResolution", "FieldOptimizedOneTwentyEight"
 _GAIN_SIGN = np.array([1, -1, -1])
 """A gain is more accuracy, less error and less loss."""
@@ -30,16 +23,16 @@ _CONTRASTS = {
 
 
 def summarise(held: np.ndarray) -> dict[str, np.ndarray]:
-    """What one repeat adds to the totals, from its held-out SCORES (states, CLAIMED, 5)."""
+    """What one repeat adds to the totals, from its held-out SCORES (states, `Candidates.claimed`, 5)."""
     means = held.mean(0)
-    side, pick = means[: len(SIDES), ACCURACY].argmax(), means[FIXED_128:, LOSS].argmin()
-    optimized = held[:, [FIXED_128 + pick, WIDE_128], :3]
+    side, pick = means[:FIXED_HIGH, ACCURACY].argmax(), means[FIXED_HIGH:, LOSS].argmin()
+    optimized = held[:, [FIXED_HIGH + pick, WIDE_HIGH], :3]
     return {
         "claimed": held,
         "optimized": optimized,
-        "optimized_gain": _GAIN_SIGN * (optimized - held[:, [FIXED_128], :3]),
+        "optimized_gain": _GAIN_SIGN * (optimized - held[:, [FIXED_HIGH], :3]),
         "bandwidth": np.eye(len(BANDWIDTHS))[None, pick],
-        "best_side": np.eye(len(SIDES))[None, side],
+        "best_side": np.eye(len(means) - len(BANDWIDTHS))[None, side],
         "best_accuracy": held[:, side, ACCURACY],
     }
 
@@ -53,15 +46,17 @@ def family(shares: np.ndarray) -> Measure:
     return of(shares[0]).with_controls({"a blind pick of λ": of(1 / len(BANDWIDTHS))})
 
 
-def measures(ours: Totals, others: dict[str, Totals], held_out: int) -> dict[str, Measure]:
+def measures(
+    candidates: Candidates, ours: Totals, others: dict[str, Totals], held_out: int
+) -> dict[str, Measure]:
     """Our figures, with their controls and their values under the `others` readings."""
-    own = _figures(ours, held_out)
-    readings = {name: _figures(totals, held_out) for name, totals in others.items()}
+    own = _figures(candidates, ours, held_out)
+    readings = {name: _figures(candidates, totals, held_out) for name, totals in others.items()}
     for name, totals in {"our reading": ours, **others}.items():
         readings[f"{name} and λ held at {BANDWIDTHS[-1]}"] = _optimized(totals, 1, held_out)
     controls = {claim: {name: own[other]} for claim, (name, other) in _CONTRASTS.items()}
     controls[f"{_SELECTED}JointLoss"] = {
-        "the fixed-pixel encoder": sampled(ours["claimed"], (FIXED_128, LOSS), held_out)
+        "the fixed-pixel encoder": sampled(ours["claimed"], (FIXED_HIGH, LOSS), held_out)
     }
     return {
         claim: one.with_controls(controls.get(claim, {}))
@@ -69,17 +64,17 @@ def measures(ours: Totals, others: dict[str, Totals], held_out: int) -> dict[str
     }
 
 
-def _figures(totals: Totals, held_out: int) -> dict[str, Measure]:
+def _figures(candidates: Candidates, totals: Totals, held_out: int) -> dict[str, Measure]:
     def fixed(encoder: int, score: int) -> Measure:
         return sampled(totals["claimed"], (encoder, score), held_out)
 
     return {
-        f"{_FIXED}BestSide": most_chosen(SIDES, totals["best_side"].mean),
+        f"{_FIXED}BestSide": most_chosen(candidates.sides, totals["best_side"].mean),
         f"{_FIXED}BestAccuracy": sampled(totals["best_accuracy"], (), held_out),
-        f"{_FIXED}ThirtyTwoError": fixed(FIXED_32, ERROR),
-        f"{_FIXED}OneTwentyEightAccuracy": fixed(FIXED_128, ACCURACY),
-        f"{_FIXED}OneTwentyEightError": fixed(FIXED_128, ERROR),
-        f"{_FIXED}OneTwentyEightEntropy": fixed(FIXED_128, ENTROPY),
+        f"{_FIXED}ThirtyTwoError": fixed(candidates.sides.index(candidates.low), ERROR),
+        f"{_FIXED}OneTwentyEightAccuracy": fixed(FIXED_HIGH, ACCURACY),
+        f"{_FIXED}OneTwentyEightError": fixed(FIXED_HIGH, ERROR),
+        f"{_FIXED}OneTwentyEightEntropy": fixed(FIXED_HIGH, ENTROPY),
         f"{_SELECTED}Encoder": family(totals["bandwidth"].mean),
         f"{_SELECTED}Lambda": most_chosen(BANDWIDTHS, totals["bandwidth"].mean),
         **_optimized(totals, 0, held_out),

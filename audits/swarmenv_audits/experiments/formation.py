@@ -1,4 +1,4 @@
-"""The 6v6 games: fixed formations, multiplicative weights against the exact value, and screen tuning."""
+"""The small swarms' games: fixed formations, multiplicative weights against the exact value, and screen tuning."""
 
 from functools import partial
 
@@ -60,7 +60,9 @@ def run(context: Context) -> Findings:
     ]
     grids = {"paper": np.array(game.constants["screen_grid"]), "wider": WIDE_GRID}
     tables = {
-        "formation_fixed": Table(f"Each fixed formation, over {GAMES} games", formations),
+        "formation_fixed": Table(
+            f"Each fixed formation, over {GAMES} games at {context.small}v{context.small}", formations
+        ),
         "formation_values": Table(
             "Values and gaps",
             values,
@@ -79,9 +81,10 @@ def run(context: Context) -> Findings:
         ),
     }
     if "ring_gain" in local:
-        tables["formation_gain"] = Table("Games by MW's gain in worst case over the fixed ring", _gains(game))
+        tables["formation_gain"] = Table(
+            "Games by MW's gain in worst case over the fixed ring", _gains(context, game)
+        )
     measures = {
-        "ScenarioCount": Measure(local["gap"].count),
         **screen_means(local, MeanFixedScreenValue="fixed", MeanTunedScreenValue="tuned"),
         "MeanSaddleGap": mean_of(local["gap"]).with_controls({RANDOM: mean_of(control)}),
         "MaxSaddleGap": Measure(local["gap"].high).with_controls({RANDOM: Measure(control.high)}),
@@ -164,10 +167,17 @@ def _convergence(context: Context, game: FormationGame, steps: int) -> Row:
     return {"steps": steps, **spread, "envelope": envelope(game, steps)}
 
 
-def _gains(game: FormationGame) -> list[Row]:
-    hundredths = np.floor(100 * to_numpy(measure(game, range(GAMES))["ring_gain"])).astype(int)
-    counts = enumerate(np.bincount(hundredths - hundredths.min()), hundredths.min())
-    return [{"gain_from": k / 100, "gain_to": (k + 1) / 100, "games": games} for k, games in counts]
+def _gains(context: Context, game: FormationGame) -> list[Row]:
+    def count(seeds: range) -> dict[str, Array]:
+        hundredths = np.floor(100 * to_numpy(measure(game, seeds)["ring_gain"])).astype(int)
+        return {"games": np.bincount(100 + hundredths, minlength=201)[None]}
+
+    games = context.total("gains", count, range(GAMES), screen_chunk(context, game))["games"].total
+    first, last = np.flatnonzero(games)[[0, -1]]
+    return [
+        {"gain_from": k / 100 - 1, "gain_to": (k + 1) / 100 - 1, "games": round(games[k])}
+        for k in range(first, last + 1)
+    ]
 
 
 def _tuning(context: Context, game: FormationGame, name: str, grid: np.ndarray) -> Row:

@@ -19,7 +19,12 @@ OBS_MODES = ("raster", "options", "matchups", "state")
 def run(context: Context) -> Findings:
     count = context.scale.headroom
     samples = [range(count), range(count, count + context.scale.population // 4)]
-    formations = [row for p in PRESETS for n in (6, 32) for row in _formation(context, p, n, samples)]
+    formations = [
+        row
+        for p in PRESETS
+        for n in sorted({context.small, context.large})
+        for row in _formation(context, p, n, samples)
+    ]
     markovs = [_markov(context, preset, seeds) for preset in PRESETS for seeds in samples]
     # Floors and Endurance's scores take far more work for each scenario.
     few = range(min(max(context.scale.population // 256, 2), 256))
@@ -53,7 +58,7 @@ def _labels(game: FormationGame) -> list[str]:
 
 def _formation(context: Context, preset: str, n: int, samples: list[range]) -> list[Row]:
     game = context.formation(n, preset=preset)
-    chunk, first = context.chunk(game.row_bytes), samples[0]
+    chunk, first = context.chunk(game.row_bytes), context.seeds(samples[0])
     matrices = [game.matrix(game.scenarios(first[at : at + chunk])) for at in range(0, len(first), chunk)]
     blind = game.backend.floats(blind_defender(np.concatenate([to_numpy(part) for part in matrices])))
 

@@ -10,6 +10,7 @@ from swarmenv.backends.cpu.backend import FusedBackend
 from swarmenv.batch.stream import Totals
 from swarmenv.games import hotspot, layouts, raster
 from swarmenv.scenarios import FormationGame, FormationState
+from swarmenv.sketch import BUNDLED
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments import kernels
 from swarmenv_audits.findings import (
@@ -22,7 +23,6 @@ from swarmenv_audits.findings import (
     with_interval,
     with_readings,
 )
-from swarmenv_audits.scales import SWARM_SIZES
 
 RULES = (
     "asset only",
@@ -38,7 +38,7 @@ _CELLS = kernels.blocked(np.indices((hotspot.GRID, hotspot.GRID))[::-1])
 
 
 class Formulas(NamedTuple):
-    """The free numbers of our rules, and the size of the swarms."""
+    """The free numbers of our rules, the size of the swarms, and the sketch whose prior they read."""
 
     prior_weight: float = 0.45
     """Pattern fusion: the prior's height, where each attacker's is 1 / n_a."""
@@ -48,23 +48,26 @@ class Formulas(NamedTuple):
     """How far from the asset to the estimate the screen stands."""
     largest_offset: float = 0.267
     """Calibrated: fitted to the paper's best screen payoff."""
-    swarm: int = 32
-    """The largest size of the paper's other server runs."""
+    swarm: int | None = None
+    """By default 32, the largest size of the paper's other server runs, or the study's nearest."""
+    sketch: str | None = None
+    """By default the run's."""
 
 
 HALFWAY = Formulas(advance=0.5, largest_offset=layouts.SCREEN_HIGH[0], swarm=6)
-"""The reading of releases up to 0.2.0, in which nothing was fitted."""
+"""The reading in which nothing is fitted."""
 READINGS = (
     Formulas(),
     HALFWAY,
     Formulas(largest_offset=0.288, swarm=6),
     Formulas(largest_offset=0.275, swarm=16),
-    *(Formulas(swarm=n) for n in SWARM_SIZES[:-1]),
+    *(Formulas(swarm=n) for n in (6, 8, 16)),
     Formulas(prior_weight=0.2),
     Formulas(prior_weight=1.0),
     Formulas(asset_share=0.5),
     Formulas(largest_offset=layouts.SCREEN_HIGH[0]),
     Formulas(advance=0.7, largest_offset=1.0),
+    *(Formulas(sketch=name) for name in BUNDLED),
 )
 
 
@@ -137,7 +140,7 @@ def run(context: Context) -> Findings:
     others = {reading: _sensitivity(context, reading) for reading in READINGS[1:]}
     tables = {
         "localizers_rules": Table(
-            f"Each rule on {error.count:,} {READINGS[0].swarm}v{READINGS[0].swarm} states",
+            f"Each rule on {error.count:,} {context.large}v{context.large} states",
             _rules(totals),
             "error is the distance from the true hotspot. payoff is u for the screen that faces the estimate.",
         ),
@@ -145,8 +148,8 @@ def run(context: Context) -> Findings:
             "Sensitivity: each rule at 6v6, with the screen halfway to its estimate", _rules(others[HALFWAY])
         ),
         "localizers_readings": Table(
-            "Sensitivity: other choices in our formulas, and other swarm sizes",
-            [_row(reading, one) for reading, one in {READINGS[0]: totals, **others}.items()],
+            "Sensitivity: other choices in our formulas, and other swarm sizes and sketches",
+            [_row(context, reading, one) for reading, one in {READINGS[0]: totals, **others}.items()],
             "The first row is ours, and its largest offset was fitted to the paper's best payoff. So were those of "
             "0.288 and 0.275, each at its own size. In the second row the screen stands halfway, with no fit.",
         ),
@@ -154,7 +157,7 @@ def run(context: Context) -> Findings:
     measures = with_readings(
         _figures(totals), {reading_name(reading): _figures(one) for reading, one in others.items()}
     )
-    return Findings(tables, {"RemoteStrategyScenarios": Measure(error.count), **measures})
+    return Findings(tables, measures)
 
 
 def _rules(totals: Totals) -> list[Row]:
@@ -179,7 +182,7 @@ def _figures(totals: Totals) -> dict[str, Measure]:
 
 
 def _total(context: Context, stage: str, reading: Formulas, count: int) -> Totals:
-    game = context.formation(reading.swarm)
+    game = context.formation(reading.swarm or context.large, sketch=reading.sketch or context.setup.sketch)
     grids = 64 * hotspot.GRID**2 if game.backend.pairwise else 0
     return context.total(
         stage, Localizers(game, reading).measure, range(count), context.chunk(game.row_bytes + grids)
@@ -191,10 +194,12 @@ def _sensitivity(context: Context, reading: Formulas) -> Totals:
     return _total(context, reading_name(reading), reading, count)
 
 
-def _row(reading: Formulas, totals: Totals) -> Row:
+def _row(context: Context, reading: Formulas, totals: Totals) -> Row:
     error, payoff = totals["error"].mean, totals["payoff"].mean
     return {
-        **reading._asdict(),
+        **reading._replace(
+            swarm=reading.swarm or context.large, sketch=reading.sketch or "the run's"
+        )._asdict(),
         "fusion_error": error[FUSION],
         "posterior_error": error[POSTERIOR],
         "best_rule": RULES[payoff.argmax()],

@@ -21,13 +21,13 @@ from swarmenv_audits.findings import (
     Row,
     Table,
     check,
+    mean_columns,
     mean_of,
     with_interval,
     with_readings,
 )
-from swarmenv_audits.scales import DELTA, GAMES
+from swarmenv_audits.scales import DELTA, GAMES, nearest
 
-SERVER_ROUNDS = 32
 PARAMETERS = ("base_security", "intensity", "exposure", "target_error", "entropy_production", "data_capture")
 SECURITY, INTENSITY, EXPOSURE, ERROR, ENTROPY, CAPTURE = range(6)
 FIXED_SCREEN_LEARNING = 0.69
@@ -47,12 +47,13 @@ _RULES = {
 def run(context: Context) -> Findings:
     game, scale = context.markov(), context.scale
     rounds, names = game.options.max_cycles, moves.policy_labels(game)
+    server_rounds = nearest(context.study.rounds, 32)
     localizers = context.earlier["localizers"]["tables"]
     table = server_table(game, localizers["localizers_rules"]["rows"])
     local = _total(context, "paper's size", own_table(game), rounds, GAMES)
-    server = _total(context, "conditioned", table, SERVER_ROUNDS, scale.trajectories)
+    server = _total(context, "conditioned", table, server_rounds, scale.trajectories)
     readings = {
-        name: _total(context, name, one, SERVER_ROUNDS, scale.population // 4)
+        name: _total(context, name, one, server_rounds, scale.population // 4)
         for name, one in _readings(game, table, localizers).items()
     }
     chunk = context.chunk(game.row_bytes)
@@ -66,13 +67,13 @@ def run(context: Context) -> Findings:
         ),
         "markov_one_decision": markov_minimax.one_decision(context),
         "markov_conditioned": Table(
-            f"Each conditioned policy over {SERVER_ROUNDS} rounds and {scale.trajectories:,} trajectories",
+            f"Each conditioned policy over {server_rounds} rounds and {scale.trajectories:,} trajectories",
             [row | extra for row, extra in zip(_rows(names, server), parameters, strict=True)],
             "A policy's base security is its localizer's payoff, and its target error is that localizer's error. "
             "Unless a variant gives the policies, fixed screen's last two parameters were fitted to the paper's gain.",
         ),
         "markov_readings": Table(
-            f"Sensitivity: other tables over {SERVER_ROUNDS} rounds",
+            f"Sensitivity: other tables over {server_rounds} rounds",
             [{"reading": name, **_summary(names, totals)} for name, totals in readings.items()],
         ),
     }
@@ -80,15 +81,11 @@ def run(context: Context) -> Findings:
     blind = _local_figures(control, 0)
     others = {name: _server_figures(names, totals) for name, totals in readings.items() if name != _OURS}
     measures = {
-        "MarkovHorizon": Measure(rounds),
-        "MarkovPolicyCount": Measure(len(names)),
         "MarkovBestPolicy": Measure(names[best], options=names),
         **{
             claim: figure.with_controls({"policies with random parameters": blind[claim]})
             for claim, figure in _local_figures(local, best).items()
         },
-        "RemoteMarkovTrajectories": Measure(server["value"].count),
-        "RemoteMarkovHorizon": Measure(SERVER_ROUNDS),
         **with_readings(_server_figures(names, server), others),
     }
     return Findings(
@@ -225,7 +222,7 @@ def _rows(names: list[str], totals: Totals) -> list[Row]:
             **with_interval("value", mean_of(totals["value"], p)),
             **_gain(totals, p),
             "survival": totals["survival"].mean[p],
-            **dict(zip(markov.STATE_SYMBOLS, totals["final"].mean[p], strict=True)),
+            **mean_columns(totals["final"], markov.STATE_SYMBOLS, p),
         }
         for p, name in enumerate(names)
     ]

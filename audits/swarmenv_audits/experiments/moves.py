@@ -1,7 +1,10 @@
 """The moves that the paper's experiments name. A variant may lack any of them, and have others."""
 
+from typing import Any
+
 from swarmenv.core.game import Game
 from swarmenv.games import layouts, markov
+from swarmenv.variants import load_variant
 
 Move = tuple[str, str]
 """A role, and the name of one of its moves."""
@@ -20,6 +23,20 @@ def lacking(game: Game, *moves: Move) -> str | None:
     """Which of these moves the game lacks, as the reason why a claim cannot be posed."""
     missing = [f'{role} move named "{name}"' for role, name in moves if name not in game.moves[role]]
     return f"the variant has no {' and no '.join(missing)}" if missing else None
+
+
+def attacks(game: Game, reading: str) -> dict[str, Any]:
+    """The attacker's formations under a reading of the paper. There are none if the game lacks the one it names."""
+    own = game.constants["attacker_formations"]
+    if reading == "all":
+        return own
+    if reading == "line":
+        return {name: shape for name, shape in own.items() if name == "line"}
+    if "pincer" not in own:
+        return {}
+    if reading == "no pincer":
+        return {name: shape for name, shape in own.items() if name != "pincer"}
+    return own | {"pincer": load_variant("joined-pincer").to_dict()["attacker_formations"]["pincer"]}
 
 
 def formation_labels(game: Game, role: str) -> list[str]:

@@ -17,6 +17,7 @@ from swarmenv_audits.experiments import kernels
 REGIMES = ("attacker-leaks", "contested", "defender-holds")
 ACTIVE = 0.05
 """τ: a cell above this is active."""
+_LEAST_DEVIATION = 1e-6
 _PIXELS = 2**19
 """Cells a channel in the rasters that training holds at once."""
 _TORCH_PIXELS = 2**22
@@ -29,10 +30,12 @@ class Encoder(NamedTuple):
     side: int
     bandwidth: float
     sigma_pixels: float = raster.SIGMA_PIXELS
+    standardised: bool = False
+    """Whether the classifier divides each cell by its standard deviation over the training states."""
 
     @property
     def width(self) -> float:
-        return raster.sigma(*self)
+        return raster.sigma(self.side, self.bandwidth, self.sigma_pixels)
 
 
 class Sample(NamedTuple):
@@ -67,6 +70,11 @@ class Readout(NamedTuple):
     """Of the channels' sum taken as a distribution over cells, divided by its greatest possible value."""
 
 
+def in_kernel(backend: Backend, side: int) -> bool:
+    """Whether a kernel reads rasters of this side without storing them. The CPU's needs a multiple of 16."""
+    return backend.kind == "gpu" or (isinstance(backend, FusedBackend) and side % runtime.WIDTH == 0)
+
+
 class Reader:
     """A nearest-centroid classifier on one encoder's rasters.
 
@@ -77,17 +85,20 @@ class Reader:
         self.backend, self.encoder = backend, encoder
         self.asset = self._planes(training.asset[:1, None])[0, 0]
         regime = training.regime(training.terciles())
-        centroids = np.stack([self._centroid(training, regime == r) for r in range(len(REGIMES))])
+        centroids = np.stack([self._mean(training, regime == r) for r in range(len(REGIMES))])
         # The nearest centroid has the largest x·t + bias. Centring keeps float32 products from cancelling.
         centre = centroids.mean(0)
         templates = centroids - centre
+        if encoder.standardised:
+            mean, square = (self._mean(training, regime >= 0, power) for power in (1, 2))
+            templates /= (np.sqrt((square - mean**2).clip(0)) + _LEAST_DEVIATION) ** 2
         self.templates = backend.floats(templates)
-        self.bias = backend.floats(-(templates * (centre + templates / 2)).sum((1, 2, 3)))
+        self.bias = backend.floats(-(templates * (centre + centroids) / 2).sum((1, 2, 3)))
 
     def read(self, sample: Sample) -> Readout:
         """Read every state of a sample."""
-        compute = self._in_kernel if isinstance(self.backend, FusedBackend) else self._as_written
-        compute = self._in_triton if self.backend.kind == "gpu" else compute
+        kernel = self._in_triton if self.backend.kind == "gpu" else self._in_numba
+        compute = kernel if in_kernel(self.backend, self.encoder.side) else self._as_written
         products, xy, active, mass, information = compute(sample)
         cells = self.encoder.side**2
         entropy = (namespace(mass).log(mass) - information / mass) / math.log(cells)
@@ -96,12 +107,14 @@ class Reader:
     def _planes(self, *groups: Array) -> Array:
         return self.backend.planes(groups, self.encoder.side, self.encoder.width)
 
-    def _centroid(self, training: Sample, members: Array) -> np.ndarray:
+    def _mean(self, training: Sample, members: Array, power: int = 1) -> np.ndarray:
+        """The mean of some states' rasters, or of a power of their cells."""
         defender_xy, attacker_xy = training.defender_xy[members], training.attacker_xy[members]
         step = (_PIXELS if isinstance(self.backend, FusedBackend) else _TORCH_PIXELS) // self.encoder.side**2
         total = np.zeros((2, self.encoder.side, self.encoder.side))
         for at in range(0, len(defender_xy), step):
-            total += to_numpy(self._planes(defender_xy[at : at + step], attacker_xy[at : at + step]).sum(0))
+            planes = self._planes(defender_xy[at : at + step], attacker_xy[at : at + step])
+            total += to_numpy((planes if power == 1 else planes**power).sum(0))
         return total / max(len(defender_xy), 1)
 
     def _as_written(self, sample: Sample) -> tuple[Array, ...]:
@@ -135,7 +148,7 @@ class Reader:
         fixed = kernels.tiled(np.stack([self.asset, *self.templates.reshape(-1, *self.asset.shape)]))
         return fixed, fixed[:, 0].any(-1)
 
-    def _in_kernel(self, sample: Sample) -> tuple[Array, ...]:
+    def _in_numba(self, sample: Sample) -> tuple[Array, ...]:
         points = runtime.dense(np.concatenate([sample.defender_xy, sample.attacker_xy], 1))
         bounds = np.array([0, sample.defender_xy.shape[1], points.shape[1]])
         out = np.empty((len(points), 8), np.float32)

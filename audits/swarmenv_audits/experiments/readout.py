@@ -1,7 +1,6 @@
 """The regime read from a 32x32 raster by nearest centroid, at each swarm size."""
 
 import math
-from collections.abc import Collection
 from functools import partial
 from typing import NamedTuple
 
@@ -12,11 +11,12 @@ from swarmenv.batch.stream import Totals
 from swarmenv.games import raster
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.context import Context
+from swarmenv_audits.experiments import moves
 from swarmenv_audits.experiments.rasters import REGIMES, Encoder, Reader, Sample
 from swarmenv_audits.findings import Findings, Measure, Row, Table, reading_name, sampled, with_interval
-from swarmenv_audits.scales import DELTA, SWARM_SIZES
+from swarmenv_audits.scales import DELTA
 
-SPLITS = {6: (251, 109), 8: (168, 72), 16: (168, 72), 32: (168, 72)}
+SPLITS = {6: (251, 109), 32: (168, 72)}
 """Training and held-out states. The paper gives the latter, which we take to be 30% of all."""
 
 
@@ -27,23 +27,19 @@ class RasterChoices(NamedTuple):
     jitter: float | None = None
     """By default, the game's own."""
     attacks: str = "all"
+    standardised: bool = False
+    basis: str = ""
+    """It is "adopted" if we chose this reading with the paper's figures in view."""
 
     def game(self, context: Context, n: int) -> FormationGame:
         """The game of n agents a side with this jitter and these attacks."""
-        own = context.formation(n).constants
-        attacks = {
-            name: own["attacker_formations"][name] for name in self.attack_names(own["attacker_formations"])
-        }
-        jitter = own["jitter"] if self.jitter is None else self.jitter
-        return context.formation(n, variant=context.varied(attacker_formations=attacks, jitter=jitter))
+        own = context.formation(n)
+        jitter = own.constants["jitter"] if self.jitter is None else self.jitter
+        variant = context.varied(attacker_formations=moves.attacks(own, self.attacks), jitter=jitter)
+        return context.formation(n, variant=variant)
 
-    def attack_names(self, names: Collection[str]) -> list[str]:
-        """The attacks that this reading keeps. It keeps none if the game lacks the one that it names."""
-        if self.attacks == "line":
-            return [name for name in names if name == "line"]
-        if self.attacks == "no pincer":
-            return [name for name in names if name != "pincer" and "pincer" in names]
-        return list(names)
+    def encoder(self, side: int, bandwidth: float) -> Encoder:
+        return Encoder(side, bandwidth, self.sigma_pixels, self.standardised)
 
     def row(self, game: FormationGame) -> Row:
         """The choices as a table's columns."""
@@ -57,24 +53,26 @@ READINGS = (
     *(RasterChoices(jitter=jitter) for jitter in (0.0, 0.02, 0.035)),
     RasterChoices(attacks="line"),
     RasterChoices(attacks="no pincer"),
+    RasterChoices(sigma_pixels=0.75, jitter=0.035, standardised=True, basis="adopted"),
+    RasterChoices(attacks="joined pincer", basis="adopted"),
 )
 
 
 def possible_readings(game: FormationGame) -> list[RasterChoices]:
     """Select the READINGS that need only attack formations which the game has."""
-    return [reading for reading in READINGS if reading.attack_names(game.moves["attacker"])]
+    return [reading for reading in READINGS if moves.attacks(game, reading.attacks)]
 
 
 def run(context: Context) -> Findings:
     game, repeats = context.formation(), context.scale.readout_repeats
-    totals = {n: _total(context, n, OURS, repeats) for n in SWARM_SIZES}
-    accuracy = {n: sampled(totals[n]["correct"], (), SPLITS[n][1]) for n in SWARM_SIZES}
+    totals = {n: _total(context, n, OURS, repeats) for n in context.study.swarms}
+    accuracy = {n: sampled(totals[n]["correct"], (), _split(n)[1]) for n in context.study.swarms}
     varied = {
         n: {
-            one: sampled(_total(context, n, one, repeats // 4)["correct"], (), SPLITS[n][1])
+            one: sampled(_total(context, n, one, repeats // 4)["correct"], (), _split(n)[1])
             for one in possible_readings(game)
         }
-        for n in (6, 32)
+        for n in (context.small, context.large)
     }
     readings = [
         {**reading.row(game), **{f"accuracy_{n}v{n}": varied[n][reading].value for n in varied}}
@@ -83,12 +81,14 @@ def run(context: Context) -> Findings:
     tables = {
         "readout_accuracy": Table(
             f"Held-out accuracy, over {repeats:,} repeats of the paper's experiment",
-            [_row(n, totals[n], accuracy[n]) for n in SWARM_SIZES],
+            [_row(n, totals[n], accuracy[n]) for n in context.study.swarms],
             f"hoeffding_bound is the paper's lower bound for one such experiment, at δ = {DELTA}. majority "
             "always names the regime that is commonest among the held-out states.",
         ),
         "readout_readings": Table(
-            "Sensitivity: accuracy under other readings", readings, "The first row is ours."
+            "Sensitivity: accuracy under other readings",
+            readings,
+            "The first row is ours. An adopted one was chosen with the paper's figures in view.",
         ),
     }
 
@@ -97,16 +97,16 @@ def run(context: Context) -> Findings:
         return (
             accuracy[n]
             .with_readings(others)
-            .with_controls({"the commonest regime": _majority(totals[n], SPLITS[n][1])})
+            .with_controls({"the commonest regime": _majority(totals[n], _split(n)[1])})
         )
 
-    measures = {
-        "CvAccuracy": claimed(6),
-        "CvTestN": Measure(totals[6]["correct"].count // repeats),
-        "ThirtyTwoVisualAccuracy": claimed(32),
-        "ThirtyTwoVisualTestN": Measure(totals[32]["correct"].count // repeats),
-    }
-    return Findings(tables, measures)
+    return Findings(
+        tables, {"CvAccuracy": claimed(context.small), "ThirtyTwoVisualAccuracy": claimed(context.large)}
+    )
+
+
+def _split(n: int) -> tuple[int, int]:
+    return SPLITS.get(n, SPLITS[32])
 
 
 def _majority(totals: Totals, held: int) -> Measure:
@@ -123,10 +123,10 @@ def _total(context: Context, n: int, reading: RasterChoices, repeats: int) -> To
 
 def _repeat(game: FormationGame, reading: RasterChoices, repeat: range) -> dict[str, Array]:
     """One experiment, on seeds of its own."""
-    train, held = SPLITS[game.options.n_defenders]
+    train, held = _split(game.options.n_defenders)
     seeds = range(repeat.start * (train + held), repeat.stop * (train + held))
     training, sample = (Sample.of(game, game.scenarios(s)) for s in (seeds[:train], seeds[train:]))
-    reader = Reader(game.backend, Encoder(raster.BASE_SIDE, 0.0, reading.sigma_pixels), training)
+    reader = Reader(game.backend, reading.encoder(raster.BASE_SIDE, 0.0), training)
     truth, read = to_numpy(sample.regime(training.terciles())), to_numpy(reader.read(sample).regime)
     return {
         "correct": truth == read,
@@ -136,7 +136,7 @@ def _repeat(game: FormationGame, reading: RasterChoices, repeat: range) -> dict[
 
 
 def _row(n: int, totals: Totals, accuracy: Measure) -> Row:
-    train, held = SPLITS[n]
+    train, held = _split(n)
     return {
         "swarms": f"{n}v{n}",
         "training": train,

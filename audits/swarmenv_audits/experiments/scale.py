@@ -1,4 +1,4 @@
-"""The formation game from 6v6 to 32v32, and the server's sweep of multiplicative weights."""
+"""The formation game at each swarm size, and the server's sweep of multiplicative weights."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -20,30 +20,32 @@ from swarmenv_audits.findings import (
     with_interval,
     with_readings,
 )
-from swarmenv_audits.scales import GAMES, SWARM_SIZES
+from swarmenv_audits.scales import GAMES
 
 SWEEP_STEPS = 768
 Redraw = Callable[[FormationGame, FormationState], FormationState]
 
 
 def run(context: Context) -> Findings:
-    games = [context.formation(n) for n in SWARM_SIZES]
+    games = [context.formation(n) for n in context.study.swarms]
     local = [
         context.total(_pair(game), partial(_local, game), range(GAMES), formation.screen_chunk(context, game))
         for game in games
     ]
     columns = ("exact", "mw", "gap", "fixed", "tuned", "fixed_leakage", "tuned_leakage")
-    sizes = [
-        {"swarms": _pair(game), **{name: totals[name].mean for name in columns if name in totals}}
-        for game, totals in zip(games, local, strict=True)
-    ]
+    sizes = [{"swarms": _pair(game)} for game in games]
+    for row, totals in zip(sizes, local, strict=True):
+        for name in filter(totals.get, columns):
+            row |= with_interval(name, mean_of(totals[name]))
     sweep = _sweep(context, games, "uniform sweep", _unit_uniform, context.scale.games)
     whole, smaller = sweep["all"], context.scale.population // 4
     others = {name: _sweep(context, games, name, one, smaller)["all"] for name, one in _READINGS.items()}
-    for jitter in (0.0, 0.035):
-        name, variant = f"jitter {jitter:g}", context.varied(jitter=jitter)
-        jittered = [context.formation(n, variant=variant) for n in SWARM_SIZES]
-        others[name] = _sweep(context, jittered, name, _unit_uniform, smaller)["all"]
+    variants = {f"jitter {x:g}": context.varied(jitter=x) for x in (0.0, 0.035)}
+    if joined := moves.attacks(games[0], "joined pincer"):
+        variants["joined pincer (adopted)"] = context.varied(attacker_formations=joined)
+    for name, variant in variants.items():
+        changed = [context.formation(n, variant=variant) for n in context.study.swarms]
+        others[name] = _sweep(context, changed, name, _unit_uniform, smaller)["all"]
     control = formation.random_gaps(context, games[0], smaller, SWEEP_STEPS)
     readings = {"capabilities uniform on 0 to 1 (ours)": whole, **others}
     tables = {
@@ -64,18 +66,12 @@ def run(context: Context) -> Findings:
             "adopted the uniform one after seeing both its result and the sketch's, so it predicts nothing.",
         ),
     }
+    large = local[context.study.swarms.index(context.large)]
     measures = {
-        "MaxSwarmPair": Measure(_pair(games[-1])),
+        **formation.screen_means(large, ThirtyTwoFixedScreenValue="fixed", ThirtyTwoTunedScreenValue="tuned"),
         **formation.screen_means(
-            local[-1], ThirtyTwoFixedScreenValue="fixed", ThirtyTwoTunedScreenValue="tuned"
+            large, ThirtyTwoFixedLeakage="fixed_leakage", ThirtyTwoTunedLeakage="tuned_leakage"
         ),
-        **formation.screen_means(
-            local[-1], ThirtyTwoFixedLeakage="fixed_leakage", ThirtyTwoTunedLeakage="tuned_leakage"
-        ),
-        "RemoteGpuScenarios": Measure(whole["gap"].count),
-        "RemoteGpuMaxSwarmPair": Measure(_pair(games[-1])),
-        "RemoteGpuBatch": Measure(context.chunk(games[-1].row_bytes)),
-        "RemoteGpuSteps": Measure(SWEEP_STEPS),
         **with_readings(_figures(whole), {name: _figures(totals) for name, totals in others.items()}),
     }
     for claim, figure in _gaps(control).items():

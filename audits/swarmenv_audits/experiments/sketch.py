@@ -11,7 +11,6 @@ from swarmenv.scenarios import FormationGame, FormationState
 from swarmenv.sketch import BUNDLED, Sketch, load_sketch
 from swarmenv.sketch.probes import PROBES, window_sums
 from swarmenv_audits.context import Context
-from swarmenv_audits.experiments.equalization import SEED
 from swarmenv_audits.experiments.formation import screen_chunk
 from swarmenv_audits.experiments.spreads import histogram, spread, spread_columns
 from swarmenv_audits.findings import Findings, Measure, Row, Table, check, mean_of, most_chosen, with_interval
@@ -44,10 +43,10 @@ def run(context: Context) -> Findings:
             "The share of all probe windows whose mean is at least t from the fill, and the lemma's bound.",
         ),
         "sketch_ablation": Table(
-            "The 6v6 game under each sketch",
+            f"The {context.small}v{context.small} game under each sketch",
             [_ablation(context, name, one) for name, one in sketches.items()],
             "The draw is centred on the fill, so a sketch decides which swarm a seed names and hardly what "
-            "swarms are like: seed 17 changes, and the means barely do.",
+            "swarms are like: one seed's game changes, and the means barely do.",
         ),
         "sketch_spread": Table(
             "The source ablation over our seeds: greatest less least tuned value of the three sources",
@@ -94,15 +93,16 @@ def _ablation(context: Context, name: str, sketch: Sketch) -> Row:
     game = context.formation(sketch=sketch)
     seeds = range(context.scale.population // 4)
     totals = context.total(name, partial(_measure, game), seeds, screen_chunk(context, game))
-    state = game.scenarios([SEED])
+    seed = context.study.shown_seed
+    state = game.scenarios([seed])
     return {
         "sketch": name,
         "games": len(seeds),
         "capability_mean": totals["capability"].mean,
         "capability_sd": totals["capability"].deviation,
         **with_interval("tuned_screen", mean_of(totals["tuned"])),
-        "seed17_tuned_screen": to_numpy(game.tuned_screen(state).security)[0],
-        "seed17_response": _responses(game)[to_numpy(_response(game, state))[0]],
+        f"seed{seed}_tuned_screen": to_numpy(game.tuned_screen(state).security)[0],
+        f"seed{seed}_response": _responses(game)[to_numpy(_response(game, state))[0]],
     }
 
 

@@ -35,7 +35,7 @@ def render(results: Results, setup: Setup) -> dict[str, bytes | str]:
     files["tables/claims.csv"] = csv_text(_CLAIM_COLUMNS, claims)
 
     images = figures.draw(results) + (pictures.draw(setup) if "equalization" in results["audits"] else [])
-    files |= {f"figures/{image.name}": image.data for image in images}
+    files |= {f"figures/{name}": data for image in images for name, data in image.files.items()}
     files |= {"report.html": pages.html(results, images), "summary.md": pages.markdown(results)}
     results["files"] = sorted([FILE, *files])
     return files | {FILE: _json(results) + "\n"}

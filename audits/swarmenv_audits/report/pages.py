@@ -14,14 +14,15 @@ from swarmenv_audits.results import Results
 class Image(NamedTuple):
     """A figure or a picture, and the audit under which it is shown; None is the top of the page."""
 
-    name: str
     audit: str | None
     caption: str
-    data: bytes
+    files: dict[str, bytes]
+    """The page shows the first, and links to the others."""
 
     @property
     def uri(self) -> str:
-        return f"data:{mimetypes.guess_type(self.name)[0]};base64,{base64.b64encode(self.data).decode()}"
+        name, data = next(iter(self.files.items()))
+        return f"data:{mimetypes.guess_type(name)[0]};base64,{base64.b64encode(data).decode()}"
 
 
 def html(results: Results, images: list[Image]) -> str:
@@ -55,6 +56,5 @@ def _render(template: str, results: Results, **more: object) -> str:
         "rules": verdicts.RULES,
         "bases": claims.BASES,
         "left_out": claims.LEFT_OUT,
-        "is_result": claims.is_result,
     }
     return environment.get_template(template).render(results=results, **helpers, **more)

@@ -10,26 +10,26 @@ from swarmenv import formation_v0, render
 from swarmenv.games import layouts
 from swarmenv_audits.context import Setup
 from swarmenv_audits.experiments import moves
-from swarmenv_audits.experiments.equalization import LARGE, SEED
 from swarmenv_audits.report.pages import Image
+from swarmenv_audits.scales import nearest
 
 
 def draw(setup: Setup) -> list[Image]:
-    """Seed 17's overlay, its ring beside its tuned screen, and 32v32. None, if a variant lacks their formations."""
+    """One seed's overlay, its ring beside its tuned screen, and large swarms, if the variant has those formations."""
     if moves.lacking(_open(setup).game, moves.RING, moves.SCREEN, moves.LINE):
         return []
-    ring, tuned, large = _frame(setup, 6, False), _frame(setup, 6, True), _frame(setup, LARGE, True)
+    few, many = (nearest(setup.study.swarms, n) for n in (6, 32))
+    ring, tuned, large = _frame(setup, few, False), _frame(setup, few, True), _frame(setup, many, True)
+    one = f"Our seed {setup.study.shown_seed}, not the median that the table gives"
     pictures = {
-        "overlay": (tuned, f"Our seed {SEED}: the tuned screen against the line."),
+        "overlay": (tuned, f"The tuned screen against the line. {one}."),
         "ring-and-screen": (
             np.concatenate([ring, tuned], 1),
-            "The same attack on the ring and on the tuned screen.",
+            "The same attack on the ring and on that screen.",
         ),
-        "large-field": (large, f"Our seed {SEED} at {LARGE}v{LARGE}: the tuned screen against the line."),
+        "large-field": (large, f"The tuned screen against the line at {many}v{many}. {one}."),
     }
-    return [
-        Image(f"{name}.jpg", "equalization", text, _jpeg(pixels)) for name, (pixels, text) in pictures.items()
-    ]
+    return [Image("equalization", text, {f"{name}.jpg": _jpeg(x)}) for name, (x, text) in pictures.items()]
 
 
 def _open(setup: Setup, **options: Any) -> Any:
@@ -38,7 +38,7 @@ def _open(setup: Setup, **options: Any) -> Any:
 
 def _frame(setup: Setup, n: int, tuned: bool) -> np.ndarray:
     env = _open(setup, n_defenders=n, n_attackers=n, defender_action="screen" if tuned else "formation")
-    env.reset(seed=SEED)
+    env.reset(seed=setup.study.shown_seed)
     defence = (
         layouts.action_from_screen(env.tuned_screen().theta, env.game.screen_box)
         if tuned

@@ -135,7 +135,7 @@ def test_an_audit_runs_end_to_end(monkeypatch):
 def test_the_audits_own_kernels():
     def results(fused):
         game = Context("x", Setup(SCALES["quick"], load_sketch("default"), fused=fused)).formation(3)
-        panel = encoders.Readers(game, encoders.ENCODERS[:1], range(9))
+        panel = encoders.Readers(game, [encoders.Encoder(32, 0.0)], range(9))
         return localizers.Localizers(game).measure(range(2)), panel.score(range(9, 13))
 
     with launched() as names:
