@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from swarmenv import policies
-from swarmenv.arrays import Array, amin, like, namespace
+from swarmenv.arrays import Array, amin, like, namespace, to_numpy
 from swarmenv.core.options import AGENTS
 from swarmenv.evaluation import generic
 from swarmenv.evaluation.episodes import Episodes
@@ -20,8 +20,10 @@ from swarmenv.formation.scripted import payoffs_against
 from swarmenv.games import layouts
 from swarmenv.policies import Player, Turn
 from swarmenv.policies.baseline import best
-from swarmenv.solvers.engine import rows_of
+from swarmenv.solvers.blanks import Blank
+from swarmenv.solvers.engine import on_backend, rows_of
 from swarmenv.solvers.induction import Layer
+from swarmenv.solvers.unrolling import DICE
 
 _NODES = 24
 """Along each of a screen's two numbers."""
@@ -65,7 +67,10 @@ class Scorer(generic.Scorer[FormationGame]):
 
     @property
     def _screens(self) -> bool:
-        return self.game.has_solver and self.game.continuous("defender")
+        """Whether screens get a worst case. Under a subclass's rules, that takes one round with no hooks or dice."""
+        game = self.game
+        simple = self.rounds == 1 and not game.hooks and not game.exact_engine.obstacle
+        return game.continuous("defender") and (game.has_solver or simple)
 
     @property
     def size(self) -> Size | None:
@@ -106,7 +111,7 @@ class Scorer(generic.Scorer[FormationGame]):
                 attack = best(faced, "attacker") if attacker.responds else _expected(turn, attacker)
             else:
                 screen, attack = policies.strategies(turn, defender, attacker)
-                faced = payoffs_against(turn, "attacker", screen)
+                faced = _against(turn, screen)
             scores = {"value": trial.sign * (faced * attack).sum(-1)}
             if known and trial.role == "defender":
                 scores["security"] = amin(faced)
@@ -142,15 +147,22 @@ def _expected(turn: Turn[FormationGame], attacker: Player) -> Array:
 
 def _faced(turn: Turn[FormationGame], defender: Player) -> Array:
     """A screen's expected payoff (B, C) against each attack."""
+    members = defender.members
     return sum(
-        weight
-        * (
-            _spread(turn)
-            if one.policy == "uniform"
-            else payoffs_against(turn, "attacker", one.strategy(turn))
-        )
-        for weight, one in defender.members
+        w * (_spread(turn) if x.policy == "uniform" else _against(turn, x.strategy(turn))) for w, x in members
     )
+
+
+def _against(turn: Turn[FormationGame], screen: Array) -> Array:
+    """What screen actions (B, 2) earn (B, C) against each attack."""
+    if turn.game.has_solver:
+        return payoffs_against(turn, "attacker", screen)
+    engine, attacks = turn.game.exact_engine, np.indices((turn.game.formations[1], len(screen)))[0]
+    game, screen = engine.host, to_numpy(screen)
+    start = on_backend(game.backend, turn.state)
+    state = start._replace(key=Blank(DICE, start.key.shape, start.key.dtype))
+    rewards = [engine.retried(game.step, state, screen, attack)[1] for attack in attacks]
+    return turn.game.backend.floats(np.stack([game.value(start, x[:, None]) for x in rewards], -1))
 
 
 def _spread(turn: Turn[FormationGame]) -> Array:
@@ -158,10 +170,13 @@ def _spread(turn: Turn[FormationGame]) -> Array:
     game, (nodes, weights), total = turn.game, np.polynomial.legendre.leggauss(_NODES), 0.0
     for offset, weight in zip(nodes, weights, strict=True):
         actions = game.backend.floats(np.stack([np.full(_NODES, offset), nodes], -1)[None])
-        screens = game.screens(turn.state, layouts.screen_from_action(actions, game.screen_box))
-        total = total + (
-            game.matrix_of(turn.state, screens) * game.backend.floats(weight * weights[:, None] / 4)
-        ).sum(1)
+        if game.has_solver:
+            screens = game.screens(turn.state, layouts.screen_from_action(actions, game.screen_box))
+            paid = game.matrix_of(turn.state, screens)
+        else:
+            xp, shape = namespace(actions), (len(turn.round), 1)
+            paid = xp.stack([_against(turn, xp.tile(action, shape)) for action in actions[0]], 1)
+        total = total + (paid * game.backend.floats(weight * weights[:, None] / 4)).sum(1)
     return total
 
 

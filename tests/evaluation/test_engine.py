@@ -283,6 +283,26 @@ def test_scale_and_length_cost_no_accuracy():
         evaluate("Formation-v0", max_cycles=2**28)
 
 
+def test_a_screen_is_scored_by_a_subclasss_own_step():
+    class Halved(FormationGame):
+        def step(self, *arguments):
+            state, reward, info = super().step(*arguments)
+            return state, reward / 2, info
+
+    class Lucky(FormationGame):
+        def step(self, state, *moves):
+            return super().step(state, *moves)[0], self.backend.uniform(state.key, 9, 1)[:, 0], {}
+
+    register_game("Halved-v0", Halved), register_game("Lucky-v0", Lucky)
+    run = {"episodes": 2, "defender_action": "screen"}
+    for policy in ("screen", "uniform"):
+        half, whole = (
+            evaluate(name, policy, "best-response", **run) for name in ("Halved-v0", "Formation-v0")
+        )
+        close([2 * half.value.mean, 2 * half.security.mean], [whole.security.mean] * 2, 1e-6)
+    assert "reads the state's key" in evaluate("Lucky-v0", "screen", **run).note
+
+
 def test_a_long_markov_subclass_is_searched_while_its_rules_are_the_parents():
     class Blurred(MarkovGame):
         def vector(self, state):
