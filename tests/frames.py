@@ -41,6 +41,26 @@ def written(monkeypatch):
     return texts
 
 
+@pytest.fixture
+def tiles(monkeypatch):
+    """The brightness of every picture that is pasted into a frame."""
+    pasted, original = [], Canvas.picture
+
+    def spy(canvas, box, picture, *args):
+        pasted.append(np.asarray(picture, float).sum(-1))
+        original(canvas, box, picture, *args)
+
+    monkeypatch.setattr(Canvas, "picture", spy)
+    return pasted
+
+
+def shows(tiles, image):
+    """Whether the tiles of that size are the image's channels, in any order and tint."""
+    tiles = [tile.ravel() for tile in tiles if tile.shape == image.shape[:2]]
+    likeness = np.corrcoef(tiles, image.reshape(-1, image.shape[-1]).T)[: len(tiles), len(tiles) :]
+    return len(tiles) == image.shape[-1] and likeness.max(0).min() > 0.999
+
+
 def variant_of(defences, attacks, name="{side} {number}"):
     """A variant with so many formations, policies and modes, and an asset of its own."""
     rng = np.random.default_rng(0)

@@ -61,7 +61,8 @@ class Play(BasePlay):
     def move_keys(self) -> list[Key]:
         if self._screen is None:
             return super().move_keys()
-        return [("Left / Right", "offset"), ("Down / Up", "span"), ("Enter", "play this screen")]
+        arrows = [("Left", "nearer"), ("Right", "farther"), ("Down", "narrower"), ("Up", "wider")]
+        return [*arrows, ("Enter", "play")]
 
     def choose(self, key: str) -> None:
         if self._screen is None:

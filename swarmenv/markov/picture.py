@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from swarmenv.core.options import Options
 from swarmenv.games import markov
 from swarmenv.lazy import lazy
 from swarmenv.markov.game import MarkovGame
@@ -16,18 +17,21 @@ from swarmenv.render.drawing.theme import (
     GAP,
     INK,
     MUTED,
+    SIDES,
     TOP,
     WELL,
-    Colour,
     mix,
 )
+from swarmenv.render.panels import observation
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.banner import Stat, banner
 from swarmenv.render.panels.field import Field
+from swarmenv.render.panels.observation import SWARMS, Channel
 from swarmenv.render.reading import FieldReading, figure
 from swarmenv.render.scene import Layers
 
-FIELD = Box(GAP, TOP, 560, BOTTOM - TOP)
+FIELD = Box(GAP, TOP, 560, 450)
+RASTER = Box(GAP, FIELD.bottom + 10, 560, BOTTOM - FIELD.bottom - 10)
 POLICIES = Box(592, TOP, 272, 300)
 MODES = Box(592, POLICIES.bottom + GAP, 272, 300)
 GAUGES = Box(880, TOP, 384, BOTTOM - TOP)
@@ -70,25 +74,39 @@ def lines(reading: Reading) -> list[str]:
     return text
 
 
-def paint(canvas: Canvas, reading: Reading, background: Background, layers: Layers) -> None:
-    """Draw the frame."""
+def stats(reading: Reading) -> list[Stat]:
+    """The headline numbers."""
     policy, mode = reading.moves
-    stats = [
+    return [
         Stat("last policy", policy, 288, DEFENDER),
         Stat("last mode", mode, 152, ATTACKER),
         Stat("utility", figure(reading.rewards[-1] if len(reading.rewards) else None), 116),
         Stat("running value", figure(reading.value), 116),
     ]
-    banner(canvas, reading, stats)
-    Field(canvas, FIELD, reading, background).swarms()
+
+
+def field(place: Field, reading: Reading, layers: Layers) -> None:
+    """Draw the swarms."""
+    place.swarms()
+
+
+def paint(canvas: Canvas, reading: Reading, background: Background, layers: Layers) -> None:
+    """Draw the frame."""
+    banner(canvas, reading, stats(reading))
+    field(Field(canvas, FIELD, reading, background), reading, layers)
+    observation.draw(canvas, RASTER, reading, layers, _channels)
     policies, modes = (table[0] for table in reading.game.tables(reading.state))
     canvas.card(POLICIES, "Defender policies")
     _table(
-        canvas, POLICIES, reading.names[0], _POLICY_COLUMNS, policies, reading.state.policy.item(), DEFENDER
+        canvas, POLICIES, reading.names[0], _POLICY_COLUMNS, policies, reading.state.policy.item(), "defender"
     )
     canvas.card(MODES, "Attacker modes")
-    _table(canvas, MODES, reading.names[1], _MODE_COLUMNS, modes, reading.state.mode.item(), ATTACKER)
+    _table(canvas, MODES, reading.names[1], _MODE_COLUMNS, modes, reading.state.mode.item(), "attacker")
     _gauges(canvas, reading)
+
+
+def _channels(reading: Reading, view: Options) -> list[Channel]:
+    return [*SWARMS, Channel(3, "gauges"), *[Channel(4, "clock")] * view.clock]
 
 
 def _table(
@@ -98,9 +116,9 @@ def _table(
     columns: Sequence[str],
     table: np.ndarray,
     last: int,
-    colour: Colour,
+    role: str,
 ) -> None:
-    left = box.right - GAP - 17 * len(columns)
+    colour, left = SIDES[role], box.right - GAP - 17 * len(columns)
     for column, symbol in enumerate(columns):
         canvas.text((left + 17 * column + 8, box.y + 49), symbol, 13, MUTED, align=0.5)
     step = min(_ROW, (box.height - 70) / len(names))
@@ -110,6 +128,7 @@ def _table(
             Box(box.x + 8, box.y + 62 + step * index, box.width - 16, step - step / 19),
             index == last,
         )
+        canvas.targets.append((row, (role, index)))
         if chosen:
             canvas.box(row, mix(CARD, colour, 0.16), 7)
             canvas.box(row, colour, 7, line=1.5)

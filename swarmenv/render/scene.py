@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from swarmenv.core.game import State
+from swarmenv.core.game import Game, State
 from swarmenv.core.options import Options
 
 
@@ -38,3 +38,7 @@ class Layers(NamedTuple):
     """What each of a person's moves has cost so far."""
     moves: tuple[str, ...] = ()
     """The names of the moves last played, for a game whose state does not hold them."""
+    equilibrium: bool = True
+    """Whether a payoff matrix that is shown has its equilibrium marked."""
+    seen: tuple[Game, State, str] | None = None
+    """A policy's view of the game, the state that it acted on, and a title. Default: the scene's own image."""

@@ -11,7 +11,7 @@ from PIL import Image
 from swarmenv.render.desktop import process
 from swarmenv.render.desktop.display import open_native, pygame, start_display
 from swarmenv.render.desktop.events import SharedQueue
-from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE, PAGE
+from swarmenv.render.drawing.theme import MAX_SCALE, MIN_SCALE, PAGE, Point
 
 Painter = Callable[[float], Image.Image]
 """Draws the window's content at a scale."""
@@ -31,7 +31,8 @@ class Window:
         self._thread = threading.current_thread()
         self._painter: Painter | None = None
         self._stale = self._dismissed = False
-        self._keys: deque[str] = deque(maxlen=_BACKLOG)
+        self._keys: deque[str | Point] = deque(maxlen=_BACKLOG)
+        self._corner, self._scale = (0, 0), scale
         process.check(self._thread, advice)
         with process.lock:
             _forget_lost_windows()
@@ -68,8 +69,8 @@ class Window:
             with process.lock:
                 _queue.hand_back()
 
-    def pressed(self) -> list[str]:
-        """The names of the keys pressed since the last call."""
+    def pressed(self) -> list[str | Point]:
+        """The names of the keys pressed since the last call, and the places clicked, in the content at scale 1."""
         return [self._keys.popleft() for _ in range(len(self._keys))]
 
     def close(self) -> None:
@@ -99,11 +100,11 @@ class Window:
             return
         surface = self._native.get_surface()
         width, height = surface.get_size()
-        scale = min(width / self._size[0], height / self._size[1])
-        image = self._painter(min(max(scale, MIN_SCALE), MAX_SCALE))
+        self._scale = min(max(min(width / self._size[0], height / self._size[1]), MIN_SCALE), MAX_SCALE)
+        image = self._painter(self._scale)
         surface.fill(PAGE)
-        corner = (width - image.width) // 2, (height - image.height) // 2
-        surface.blit(pygame.image.frombuffer(image.tobytes(), image.size, "RGB"), corner)
+        self._corner = (width - image.width) // 2, (height - image.height) // 2
+        surface.blit(pygame.image.frombuffer(image.tobytes(), image.size, "RGB"), self._corner)
         self._native.flip()
 
 
@@ -128,6 +129,10 @@ def _handle_events() -> None:
         elif event.type == pygame.KEYDOWN:
             name = pygame.key.name(event.key).strip("[]")  # The keypad's names have brackets.
             owners[id(event.window)]._keys.append(name)
+        elif event.type == pygame.MOUSEBUTTONDOWN and event.button == pygame.BUTTON_LEFT:
+            window = owners[id(event.window)]
+            x, y = ((at - edge) / window._scale for at, edge in zip(event.pos, window._corner, strict=True))
+            window._keys.append((x, y))
 
 
 def _serve_windows() -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from swarmenv.core.seeds import SPAN
 from swarmenv.envs.parallel import ParallelEnv
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.scene import Transition
+
+
+class Decision(NamedTuple):
+    """How a round came about."""
+
+    moves: dict[str, int]
+    """Each discrete move that was played."""
+    strategies: dict[str, np.ndarray]
+    """The probabilities that the policies drew from."""
 
 
 class Match:
@@ -56,8 +65,8 @@ class Match:
         """Set up a seed's first episode."""
         self.env.reset(seed=seed)
         self.rewards: list[float] = []
-        self.last_moves: tuple[str, ...] = ()
-        """The names of the moves last played, if both are discrete."""
+        self.decision: Decision | None = None
+        """The last round's."""
         self.transition = Transition(self.env.scene())
         self._start = self.transition.scene.state
 
@@ -69,13 +78,15 @@ class Match:
         """Play a round. `move` is that of the role with no policy, and the other side is not told of it."""
         turn, moves = self.env.turn(), dict.fromkeys(self.env.agents, move)
         if len(self.players) == 2:
-            mixes = policies.strategies(turn, self.players["defender"], self.players["attacker"])
-            moves = {role: turn.sample(role, mix)[0] for role, mix in zip(moves, mixes, strict=True)}
+            both = policies.strategies(turn, self.players["defender"], self.players["attacker"])
+            mixes = dict(zip(moves, both, strict=True))
         else:
-            moves |= {role: player.move(turn)[0] for role, player in self.players.items()}
+            mixes = {role: player.strategy(turn) for role, player in self.players.items()}
+        moves |= {role: turn.sample(role, mix)[0] for role, mix in mixes.items()}
         self.rewards.append(self.env.step(moves)[1]["defender"])
         if not self.game.continuous("defender"):
             for player in self.players.values():
                 player.saw(*(self.game.backend.integers([one]) for one in moves.values()))
-            self.last_moves = tuple(self.game.moves[role][int(one)] for role, one in moves.items())
+        discrete = {role: int(one) for role, one in moves.items() if not self.game.continuous(role)}
+        self.decision = Decision(discrete, {role: mix[0] for role, mix in mixes.items()})
         self.transition = Transition(self.env.scene(), self.transition.scene)

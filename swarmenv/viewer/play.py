@@ -8,6 +8,7 @@ import numpy as np
 from swarmenv import policies
 from swarmenv.render.drawing.theme import SIDES
 from swarmenv.render.names import printable
+from swarmenv.render.scene import Layers
 from swarmenv.viewer.footer import Entry, Footer, Key
 from swarmenv.viewer.keys import CONFIRM, Chooser
 from swarmenv.viewer.match import Match
@@ -75,6 +76,14 @@ class BasePlay(Stage):
         """Act on a key that was pressed while a move is due."""
         if (move := self.chooser.press(key)) is not None:
             self.step(move)
+
+    def pick(self, role: str, move: int) -> None:
+        due = role == self.role and not (self.match.over or self.match.game.continuous(role))
+        if due and self.chooser.legal[move]:
+            self.step(move)
+
+    def layers_now(self) -> Layers:
+        return super().layers_now()._replace(equilibrium=self.match.over)
 
     def step(self, move: Any) -> None:
         """Play the person's move, and score it."""

@@ -9,7 +9,6 @@ from PIL import Image
 
 from swarmenv.outputs import write_output
 from swarmenv.render.drawing import theme
-from swarmenv.viewer.stage import picture
 from swarmenv.viewer.watch import Watch
 
 SUFFIXES = (".gif", ".png")
@@ -45,7 +44,7 @@ def record(show: Watch, path: Path, scale: float, progress: Callable[[float], No
         )
 
     def draw(share: float = 1.0) -> Image.Image:
-        return picture(match, match.transition._replace(progress=share), caption, scale, show.layers)
+        return show.frame(show.caption(), scale, share)
 
     def walk() -> Iterator[None]:
         for done in range(transitions):

@@ -1,4 +1,4 @@
-"""What `watch` and `play` share: a window that animates a match from round to round, and takes keys."""
+"""What `watch` and `play` share: a window that animates a match from round to round, and takes keys and clicks."""
 
 import time
 from abc import ABC, abstractmethod
@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from PIL import Image
 
-from swarmenv.render.drawing.canvas import Canvas
-from swarmenv.render.drawing.theme import HEIGHT, WIDTH
+from swarmenv.render.drawing.canvas import Box, Canvas
+from swarmenv.render.drawing.theme import HEIGHT, WIDTH, Point
 from swarmenv.render.frame import paint
 from swarmenv.render.scene import Layers, Transition
 from swarmenv.viewer.footer import Footer, Key
-from swarmenv.viewer.match import Match
+from swarmenv.viewer.match import Decision, Match
 
 FRAME_SECONDS = 1 / 60
 LONGEST_TICK = 0.25
@@ -35,16 +35,6 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
-def picture(
-    match: Match, transition: Transition, footer: Footer, scale: float, layers: Layers
-) -> Image.Image:
-    """A frame with a footer."""
-    canvas = Canvas(WIDTH, HEIGHT + footer.height, scale)
-    paint(canvas, transition, match.background, layers._replace(moves=match.last_moves))
-    footer.paint(canvas)
-    return canvas.image
-
-
 class Stage(ABC):
     """A match that is being shown. Only `run` needs a window."""
 
@@ -58,6 +48,7 @@ class Stage(ABC):
         self.ease = self.staging.ease
         self.age = 0.0
         """For how long the match's present transition has been on show, in seconds at speed 1."""
+        self._targets: list[tuple[Box, str | tuple[str, int]]] = []
 
     @abstractmethod
     def footer(self) -> Footer:
@@ -69,6 +60,27 @@ class Stage(ABC):
             self.done = True
         elif key == "h":
             self.layers = self.layers._replace(heatmap=not self.layers.heatmap)
+
+    def click(self, place: Point) -> None:
+        """Act on a click in the picture that was last drawn."""
+        for target in [target for box, target in self._targets if box.holds(place)]:
+            if isinstance(target, str):
+                self.press(target)
+            else:
+                self.pick(*target)
+
+    def pick(self, role: str, move: int) -> None:  # noqa: B027
+        """Act on a click on one of a role's moves."""
+
+    def shown(self) -> tuple[Transition, Decision | None]:
+        """The round on show, and how it came about."""
+        return self.match.transition, self.match.decision
+
+    def layers_now(self) -> Layers:
+        """The layers of the round on show."""
+        decision, moves = self.shown()[1], self.match.game.moves
+        played = {} if decision is None else decision.moves
+        return self.layers._replace(moves=tuple(moves[role][move] for role, move in played.items()))
 
     def common_keys(self) -> list[Key]:
         """The keys that `Stage.press` acts on."""
@@ -82,8 +94,15 @@ class Stage(ABC):
 
     def picture(self, scale: float = 1.0) -> Image.Image:
         """The window's content as it is now."""
-        transition = self.match.transition._replace(progress=self.age / self.ease)
-        return picture(self.match, transition, self.footer(), scale, self.layers)
+        return self.frame(self.footer(), scale, self.age / self.ease)
+
+    def frame(self, footer: Footer, scale: float, progress: float) -> Image.Image:
+        """The round on show above a footer, with its agents that share of the way to their places."""
+        canvas = Canvas(WIDTH, HEIGHT + footer.height, scale)
+        paint(canvas, self.shown()[0]._replace(progress=progress), self.match.background, self.layers_now())
+        footer.paint(canvas)
+        self._targets = canvas.targets
+        return canvas.image
 
     def run(self, title: str, scale: float = 1.0) -> None:
         """Open a window, and serve it until the show is over or the user ends it."""
@@ -99,8 +118,12 @@ class Stage(ABC):
                 changed, last = self.tick(min(now - last, LONGEST_TICK)), now
                 for key in window.pressed():
                     changed = True
-                    if not self.done:
+                    if self.done:
+                        break
+                    if isinstance(key, str):
                         self.press(key)
+                    else:
+                        self.click(key)
                 if changed:
                     window.show(self.picture)
         except KeyboardInterrupt:

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import swarmenv
-from frames import make, register, written  # noqa: F401
+from frames import make, register, tiles, written  # noqa: F401
 
 
 @pytest.fixture

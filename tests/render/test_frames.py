@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from frames import shows
 from swarmenv import batch
 from swarmenv.core.catalog import ENV_IDS
-from swarmenv.formation.picture import FIELD, RASTER, overlay, regimes
+from swarmenv.formation.picture import FIELD, overlay, regimes
 from swarmenv.formation.picture.reading import Reading
 from swarmenv.games import formation, markov
 from swarmenv.render import draw
@@ -63,8 +64,9 @@ def test_formation_numbers_are_the_environments(make, written, env_id, size):
     ):
         assert texts[[t.split()[-1] for t in texts].index(caption) + 1] == f"{value:.3f}"
         assert f"{caption} {value:.3f}" in text
+    assert texts[texts.index("R_I") + 1] == f"{info['R_I']:.3f}"
     cells = [f"{value:.3f}" for value in env.payoff_matrix().ravel()]
-    assert [t for t in texts if t[0] == "0" and len(t) == 5][3:] == cells
+    assert [t for t in texts if t[0] == "0" and len(t) == 5][4:] == cells
     assert f"[{reward:.3f}]" in text.splitlines()[6]
     assert f"equilibrium, value {env.equilibrium().value:.3f}" in texts
     assert f"hotspot {env.hotspot().score:.2f}" in texts
@@ -124,14 +126,35 @@ def test_the_heat_map_is_strongest_at_the_hotspot(make):
     assert np.hypot(*(projection(env.scene())(env.hotspot().xy) - (columns.mean(), rows.mean()))) < 25
 
 
-def test_the_raster_panel_shows_the_observation(make):
-    env = make(resolution=103)
-    seen = env.observe()["defender"]
-    x, y = int(RASTER.x) + 16, int(RASTER.y) + 46
-    panel = env.render()[y : y + 206 : 2, x : x + 206 : 2].astype(int)
-    only_attackers = (seen[..., 0] == 0) & (seen[..., 2] == 0) & (seen[..., 1] > 0)
-    assert only_attackers.sum() > 100
-    assert np.corrcoef(panel[only_attackers][:, 0], seen[only_attackers][:, 1])[0, 1] > 0.99
+@pytest.mark.parametrize(
+    ("env_id", "options"),
+    [
+        ("Formation-v0", {}),
+        ("FormationVaried-v0", {}),
+        ("MarkovVaried-v0", {"obs_mode": "raster", "clock": True}),
+        ("Endurance-v0", {}),
+    ],
+)
+def test_a_frame_shows_each_channel_of_the_observation(make, tiles, env_id, options):
+    env = make(env_id, resolution=21, **options)
+    env.render()
+    assert shows(tiles, env.observe()["defender"])
+
+
+@pytest.mark.parametrize("env_id", ["Formation-v0", "Markov-v0", "Endurance-v0"])
+def test_the_field_alone_keeps_the_shape_of_the_users_frame(make, written, tmp_path, env_id):
+    frame = Image.new("RGB", (400, 200), "white")
+    frame.paste("red", (0, 0, 20, 200))
+    frame.save(tmp_path / "frame.png")
+    env = make(env_id)
+    reward, _ = step(env, 1, 0)
+    picture = np.asarray(draw(env.scene(), tmp_path / "frame.png", field_only=True), int)
+    red = np.flatnonzero(picture[:, 20, 0] - picture[:, 20, 1] > 100)
+    assert (picture.shape[1], len(red)) == (720, 360)
+    texts = [text for text, _, whole in written if whole]
+    assert "Payoff matrix" not in texts and any(
+        text.endswith((f"{reward:.3f}", f"{reward:.4f}")) for text in texts
+    )
 
 
 def test_a_played_screen_gets_a_row_of_its_own(make):

@@ -61,13 +61,15 @@ def test_a_png_is_the_last_frame_and_a_gif_eases_towards_it(cli, make, tmp_path)
     assert cli(*command, "--out", tmp_path / "a.png")[0] == 0
     assert cli(*command, "--out", tmp_path / "a.gif", "--speed", 2)[0] == 0
     env = make()
-    first = np.asarray(draw(env.scene(), scale=0.5), int)
+    field = np.s_[:360, :384]  # The show has the image that was acted on, and `draw` the present one.
+    first = np.asarray(draw(env.scene(), scale=0.5), int)[field]
     env.step({"defender": 2, "attacker": 2})
-    last = np.asarray(draw(env.scene(), scale=0.5), int)
+    last = np.asarray(draw(env.scene(), scale=0.5), int)[field]
     with Image.open(tmp_path / "a.png") as still, Image.open(tmp_path / "a.gif") as gif:
-        assert np.array_equal(np.asarray(still)[:360], last)
+        assert np.array_equal(np.asarray(still)[field], last)
         frames = [
-            (np.asarray(f.convert("RGB"), int)[:360], f.info["duration"]) for f in ImageSequence.Iterator(gif)
+            (np.asarray(f.convert("RGB"), int)[field], f.info["duration"])
+            for f in ImageSequence.Iterator(gif)
         ]
     assert len(frames) > 4
     assert abs(frames[0][0] - first).mean() < 3 and abs(frames[-1][0] - last).mean() < 3

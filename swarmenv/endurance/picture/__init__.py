@@ -6,7 +6,7 @@ from itertools import product, zip_longest
 import numpy as np
 from PIL import Image
 
-from swarmenv.core.options import AGENTS
+from swarmenv.core.options import AGENTS, Options
 from swarmenv.endurance.game import EnduranceGame
 from swarmenv.endurance.picture import timeline
 from swarmenv.endurance.picture.reading import Reading, signed
@@ -28,7 +28,7 @@ from swarmenv.render.drawing.theme import (
     mix,
 )
 from swarmenv.render.names import brief
-from swarmenv.render.panels import matrix
+from swarmenv.render.panels import matrix, observation
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.banner import Stat, banner
 from swarmenv.render.panels.field import Field, marker_radius
@@ -36,9 +36,10 @@ from swarmenv.render.panels.mosaic import mosaic
 from swarmenv.render.reading import figure
 from swarmenv.render.scene import Layers
 
-__all__ = ["Reading", "gallery", "lines", "paint"]
+__all__ = ["Reading", "field", "gallery", "lines", "paint", "stats"]
 
-FIELD = Box(GAP, TOP, 560, BOTTOM - TOP)
+FIELD = Box(GAP, TOP, 560, 400)
+RASTER = Box(GAP, FIELD.bottom + 10, 560, BOTTOM - FIELD.bottom - 10)
 TIMELINE = Box(592, TOP, 672, 228)
 MATRIX = Box(592, TIMELINE.bottom + GAP, 672, BOTTOM - TIMELINE.bottom - GAP)
 
@@ -80,28 +81,40 @@ def lines(reading: Reading) -> list[str]:
     return text
 
 
-def paint(canvas: Canvas, reading: Reading, background: Background, layers: Layers) -> None:
-    """Draw the frame."""
-    stats = [
+def stats(reading: Reading) -> list[Stat]:
+    """The headline numbers."""
+    return [
         Stat("next stake", "-" if reading.over else str(reading.stakes[reading.round]), 104),
         Stat("defender's reward", signed(reading.reward), 144),
         Stat("value so far", signed(reading.value), 144),
         Stat("value of the rest", signed(reading.equilibrium.value), 128, EQUILIBRIUM),
     ]
-    banner(canvas, reading, stats, " vs ".join(map(brief, reading.moves)))
-    _field(Field(canvas, FIELD, reading, background), reading)
+
+
+def paint(canvas: Canvas, reading: Reading, background: Background, layers: Layers) -> None:
+    """Draw the frame."""
+    banner(canvas, reading, stats(reading), " vs ".join(map(brief, reading.moves)))
+    field(Field(canvas, FIELD, reading, background), reading, layers)
+    observation.draw(canvas, RASTER, reading, layers, _channels)
     timeline.draw(canvas, TIMELINE, reading, layers.costs)
     _matrix(canvas, reading, layers.answer and not reading.over)
 
 
-def _field(field: Field, reading: Reading) -> None:
+def field(place: Field, reading: Reading, layers: Layers) -> None:
+    """Draw the swarms, with rings around those that made a full effort."""
     for xy, full, colour in zip(
-        (field.defenders, field.attackers), reading.efforts(reading.cell), (DEFENDER, ATTACKER), strict=True
+        (place.defenders, place.attackers), reading.efforts(reading.cell), (DEFENDER, ATTACKER), strict=True
     ):
         if full:
-            field.canvas.markers(xy.tolist(), "ring", 1.7 * marker_radius(len(xy)), colour)
-    field.swarms()
-    field.key("ring", INK, "full effort")
+            place.canvas.markers(xy.tolist(), "ring", 1.7 * marker_radius(len(xy)), colour)
+    place.swarms()
+    place.key("ring", INK, "full effort")
+
+
+def _channels(reading: Reading, view: Options) -> list[observation.Channel]:
+    sides = (names[:count] for names, count in zip(reading.names, reading.game.formations, strict=True))
+    tiles = formation_picture.formation_channels(*sides)
+    return [*tiles, observation.Channel(len(tiles), "stakes")]
 
 
 def _matrix(canvas: Canvas, reading: Reading, answer: bool) -> None:
@@ -151,6 +164,7 @@ def _table(
         canvas.box(Box(MATRIX.x + 48, y + 2, 1, D * height - 4), RULE)
     for move, (x, y) in enumerate(zip_longest(xs, ys)):
         if y is not None:
+            canvas.targets.append((Box(MATRIX.x + 52, y, right - MATRIX.x - 52, height), ("defender", move)))
             name, blue = reading.names[0][move % D], _faint(DEFENDER, move >= offered[0])
             canvas.text(
                 (xs[0] - 8, y + height / 2), name, 14, blue, align=1, bold=move == reading.cell[0], room=70
@@ -159,6 +173,7 @@ def _table(
                 matrix.share(canvas, right + 33, y + height / 2 - 4, rows[move])
                 _bar(canvas, Box(right + 8, y + height / 2 + 5.5, 50, 4), rows[move])
         if x is not None:
+            canvas.targets.append((Box(x, ys[0] - 24, width, bottom - ys[0] + 24), ("attacker", move)))
             name, orange = reading.names[1][move % A], _faint(ATTACKER, move >= offered[1])
             bold = move == reading.cell[1]
             canvas.text((x + width / 2, ys[0] - 12), name, 14, orange, align=0.5, bold=bold, room=width - 2)

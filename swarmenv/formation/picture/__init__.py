@@ -1,8 +1,11 @@
 """The formation game as a frame and as text: the field, the payoff matrix and the agent's raster."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from swarmenv.formation.picture import channels, overlay, regimes
+from swarmenv.core.options import Options
+from swarmenv.formation.picture import overlay, regimes
 from swarmenv.formation.picture.reading import Reading
 from swarmenv.formation.picture.sheet import gallery
 from swarmenv.render.drawing.canvas import Box, Canvas
@@ -15,16 +18,18 @@ from swarmenv.render.drawing.theme import (
     MUTED,
     TOP,
 )
-from swarmenv.render.panels import matrix
+from swarmenv.render.panels import matrix, observation
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.banner import Stat, banner
 from swarmenv.render.panels.field import Field
 from swarmenv.render.panels.mosaic import mosaic
+from swarmenv.render.panels.observation import SWARMS, Channel
 from swarmenv.render.reading import figure
 from swarmenv.render.scene import Layers
 from swarmenv.render.table import table
+from swarmenv.solvers import Solution
 
-__all__ = ["Reading", "gallery", "lines", "paint"]
+__all__ = ["Reading", "field", "gallery", "lines", "paint", "stats"]
 
 FIELD = Box(GAP, TOP, 744, BOTTOM - TOP)
 MATRIX = Box(776, TOP, 488, 332)
@@ -50,41 +55,69 @@ def lines(reading: Reading) -> list[str]:
     ]
 
 
-def paint(canvas: Canvas, reading: Reading, background: Background, layers: Layers) -> None:
-    """Draw the frame."""
+def stats(reading: Reading) -> list[Stat]:
+    """The headline numbers."""
     outcome, regime = reading.outcome, reading.regime
-    stats = [
+    return [
         Stat("regime", regimes.REGIMES[regime], 240, (ATTACKER, INK, DEFENDER)[regime]),
         Stat("leakage", figure(outcome.leakage), 112),
         Stat("payoff", figure(outcome.payoff), 112),
-        Stat("leakage certificate", figure(outcome.certificate), 136),
+        Stat("leakage certificate", figure(outcome.certificate), 144),
+        Stat("R_I", figure(outcome.dispersion), 88),
     ]
-    banner(canvas, reading, stats, " vs ".join(reading.moves))
-    overlay.draw(Field(canvas, FIELD, reading, background), reading, layers.heatmap)
+
+
+def field(place: Field, reading: Reading, layers: Layers) -> None:
+    """Draw the swarms, their links and the hotspot."""
+    overlay.draw(place, reading, layers.heatmap)
+
+
+def paint(canvas: Canvas, reading: Reading, background: Background, layers: Layers) -> None:
+    """Draw the frame."""
+    banner(canvas, reading, stats(reading), " vs ".join(reading.moves))
+    field(Field(canvas, FIELD, reading, background), reading, layers)
     canvas.card(MATRIX, "Payoff matrix", "the defender's payoff")
     if layers.answer:
-        _matrix(canvas, reading)
+        _matrix(canvas, reading, layers.equilibrium)
     else:
         canvas.text(MATRIX.centre, "hidden", 18, MUTED, align=0.5)
-    channels.draw(canvas, RASTER, reading)
+    observation.draw(canvas, RASTER, reading, layers, _channels)
 
 
-def _matrix(canvas: Canvas, reading: Reading) -> None:
+def formation_channels(defences: Sequence[str], attacks: Sequence[str]) -> list[Channel]:
+    """The tiles of an image of all formations. The asset's goes between the two sides."""
+    return [
+        *(Channel(number, name, DEFENDER) for number, name in enumerate(defences)),
+        Channel(len(defences) + len(attacks), "asset"),
+        *(Channel(number, name, ATTACKER) for number, name in enumerate(attacks, len(defences))),
+    ]
+
+
+def _channels(reading: Reading, view: Options) -> Sequence[Channel]:
+    return formation_channels(*reading.names) if view.obs_mode in ("options", "matchups") else SWARMS
+
+
+def _matrix(canvas: Canvas, reading: Reading, marked: bool) -> None:
     payoffs, solution = reading.matrix, reading.equilibrium
+    if not marked:
+        solution = solution._replace(row=0 * solution.row, col=0 * solution.col)
     own = len(payoffs) - len(solution.row)
     if len(payoffs) <= _MOST_MOVES[0] and len(solution.col) <= _MOST_MOVES[1]:
-        _table(canvas, reading)
+        _table(canvas, reading, solution, marked)
     else:
         room = Box(MATRIX.x + GAP, MATRIX.y + 44, MATRIX.width - 2 * GAP, MATRIX.height - 80)
         mixes = np.pad(solution.row, (0, own)), solution.col
         mosaic(canvas, room, payoffs, (reading.row_names, reading.names[1]), reading.cell, mixes)
     outlined = "played" if reading.scene.round else "standing"
     scope = " without the last row" * own
-    matrix.key(canvas, MATRIX, outlined, f"equilibrium{scope}, value {figure(solution.value)}")
+    dotted = (
+        f"equilibrium{scope}, value {figure(solution.value)}" if marked else "equilibrium (shown at the end)"
+    )
+    matrix.key(canvas, MATRIX, outlined, dotted)
 
 
-def _table(canvas: Canvas, reading: Reading) -> None:
-    payoffs, solution = reading.matrix, reading.equilibrium
+def _table(canvas: Canvas, reading: Reading, solution: Solution, marked: bool) -> None:
+    payoffs = reading.matrix
     (rows, columns), (played_row, played_column) = payoffs.shape, reading.cell
     width, height = min(_TABLE[0] // columns, _LARGEST_CELL[0]), min(_TABLE[1] // rows, _LARGEST_CELL[1])
     left, top, normalised = MATRIX.x + 108, MATRIX.y + 72, matrix.normalised(payoffs)
@@ -93,11 +126,16 @@ def _table(canvas: Canvas, reading: Reading) -> None:
         canvas.text(
             (x, top - 14), name, 14, ATTACKER, align=0.5, bold=column == played_column, room=width - 2
         )
-        matrix.share(canvas, x, top + rows * height + 13, solution.col[column])
+        canvas.targets.append((Box(x - width / 2, top - 28, width, rows * height + 28), ("attacker", column)))
+        if marked:
+            matrix.share(canvas, x, top + rows * height + 13, solution.col[column])
     for row, name in enumerate(reading.row_names):
         y, solved = top + (row + 0.5) * height, row < len(solution.row)
         canvas.text((left - 10, y), name, 14, DEFENDER, align=1, bold=row == played_row, room=90)
-        if solved:
+        canvas.targets.append(
+            (Box(left - 100, y - height / 2, columns * width + 100, height), ("defender", row))
+        )
+        if solved and marked:
             matrix.share(canvas, left + columns * width + 28, y, solution.row[row])
         for column in range(columns):
             cell = Box(left + column * width, top + row * height, width, height).grown(-2)

@@ -39,6 +39,10 @@ class Box(NamedTuple):
     def bottom(self) -> float:
         return self.y + self.height
 
+    def holds(self, point: Point) -> bool:
+        """Whether the point lies in the box."""
+        return self.x <= point[0] < self.right and self.y <= point[1] < self.bottom
+
     @property
     def centre(self) -> Point:
         return self.x + self.width / 2, self.y + self.height / 2
@@ -54,6 +58,8 @@ class Canvas:
     def __init__(self, width: int, height: int, scale: float = 1.0) -> None:
         self.scale = scale
         self.image = Image.new("RGB", (round(width * scale), round(height * scale)), PAGE)
+        self.targets: list[tuple[Box, str | tuple[str, int]]] = []
+        """What a click in each box stands for: a key's name, or a role and one of its moves."""
 
     def pixels(self, box: Box) -> tuple[tuple[int, int], tuple[int, int]]:
         """A box's corner and size in the image."""

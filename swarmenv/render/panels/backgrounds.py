@@ -3,6 +3,8 @@
 import math
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -42,12 +44,24 @@ class Background:
             return _fitted(self._image, size)
         if not self._files:
             return _default(seed, size, scale)
-        path = self._files[(seed + episode) % len(self._files)]
+        path = self._file(seed, episode)
         try:
             status = path.stat()
         except OSError as error:
             raise ValueError(f"cannot read the background {path}: {error.strerror}") from error
         return _read(path, size, (status.st_ino, status.st_mtime_ns, status.st_size))
+
+    def shape(self, seed: int, episode: int) -> float:
+        """The height of a scenario's picture over its width, before any cropping."""
+        if self._image is not None:
+            return self._image.height / self._image.width
+        if not self._files:
+            return 0.75
+        with _opened(self._file(seed, episode), 64) as image:
+            return image.height / image.width
+
+    def _file(self, seed: int, episode: int) -> Path:
+        return self._files[(seed + episode) % len(self._files)]
 
 
 def _files(path: Path) -> list[Path]:
@@ -80,15 +94,22 @@ def _default(seed: int, size: _Size, scale: float) -> Image.Image:
 @lru_cache(maxsize=16)
 def _read(path: Path, size: _Size, version: tuple[int, ...]) -> Image.Image:
     """`version` is there for the cache, so that a file that has changed is read again."""
+    with _opened(path, min(size)) as image:
+        return _fitted(image, size)
+
+
+@contextmanager
+def _opened(path: Path, side: int) -> Iterator[Image.Image]:
+    """The picture upright, with enough detail for one whose shorter side is `side`."""
     try:
         # Pillow warns of large images and of flawed metadata. The first is refused here, the second harmless.
         with warnings.catch_warnings(action="ignore"), Image.open(path, formats=FORMATS) as image:
             if image.width * image.height > MAX_PIXELS:
                 raise Image.DecompressionBombError
             # A JPEG decodes several times faster at a fraction of its size. Dimmed, it can spare some detail.
-            image.draft("RGB", (math.ceil(0.6 * min(size)),) * 2)
+            image.draft("RGB", (math.ceil(0.6 * side),) * 2)
             ImageOps.exif_transpose(image, in_place=True)
-            return _fitted(image, size)
+            yield image
     except Image.DecompressionBombError:
         raise ValueError(
             f"the background {path} is too large: shrink it to {MAX_PIXELS // 10**6} megapixels or fewer"

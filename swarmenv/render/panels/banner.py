@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from swarmenv.render.drawing.canvas import Canvas
-from swarmenv.render.drawing.theme import GAP, INK, MUTED, WIDTH, Colour
+from swarmenv.render.drawing.theme import GAP, INK, MUTED, WIDTH, Colour, Point
 from swarmenv.render.reading import Reading
 
 
@@ -23,7 +23,13 @@ def banner(canvas: Canvas, reading: Reading, stats: Sequence[Stat], *details: st
     room = x - 3 * GAP
     canvas.text((GAP + 4, 32), reading.title, 26, bold=True, room=room)
     canvas.text((GAP + 4, 63), "  ·  ".join([*reading.progress, *details]), 15, MUTED, room=room)
+    read_outs(canvas, (x, 0), stats)
+
+
+def read_outs(canvas: Canvas, corner: Point, stats: Sequence[Stat]) -> None:
+    """Write values side by side, each under its caption."""
+    x, y = corner
     for stat in stats:
-        canvas.text((x, 26), stat.caption, 14, MUTED)
-        canvas.text((x, 56), stat.value, 28, stat.colour, bold=True, room=stat.width - 4)
+        canvas.text((x, y + 26), stat.caption, 14, MUTED)
+        canvas.text((x, y + 54), stat.value, 28, stat.colour, bold=True, room=stat.width - 4)
         x += stat.width

@@ -48,6 +48,8 @@ def mosaic(
         [cells(i, j).centre for i, j in support], "dot", min(width / 3, height / 3, 4), EQUILIBRIUM
     )
     canvas.box(cells(*played).grown(1), INK, 2, line=2)
+    canvas.targets += [(cells(i, 0, 1, columns), ("defender", i)) for i in range(rows)]
+    canvas.targets += [(cells(0, j, rows), ("attacker", j)) for j in range(columns)]
     for i in range(0, rows, int(_TICK // height) + 1):
         canvas.text((grid.x - 5, cells(i, 0).centre[1]), str(i + 1), 12, SIDES["defender"], align=1)
     for j in range(0, columns, int(_TICK // width) + 1):
