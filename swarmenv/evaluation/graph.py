@@ -96,7 +96,14 @@ class Graph(Generic[G]):
         """The layers with that side as the row player."""
         layers = [layer.seen_by(role) for layer in self.layers]
         if on_host and namespace(layers[0].weight) is not np:
-            return [x._make(to_numpy(y) if namespace(y) is not np else y for y in x) for x in layers]
+            return [
+                x._replace(
+                    reward=to_numpy(x.reward),
+                    weight=to_numpy(x.weight),
+                    child=x.child if x.child is None else to_numpy(x.child),
+                )
+                for x in layers
+            ]
         return layers
 
     def members(self, player: Player) -> Members:
