@@ -1,8 +1,7 @@
 """`swarmenv evaluate`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +9,7 @@ import typer
 
 from swarmenv import evaluation, policies
 from swarmenv.batch import open_game, stream
+from swarmenv.cli import sweeps
 from swarmenv.cli.options import takes_options
 from swarmenv.cli.output import (
     DeviceOption,
@@ -35,7 +35,7 @@ _LABELS = ("env_id", "role", "policy", "opponent", "method")
 @takes_options()
 def evaluate(
     context: typer.Context,
-    options: dict[str, Any],
+    sweep: dict[str, list[Any]],
     envs: Annotated[
         list[str] | None, typer.Argument(help=f"Any of {', '.join(ENV_IDS)}. Default: the first two.")
     ] = None,
@@ -71,39 +71,51 @@ def evaluate(
     explain: Annotated[
         Path | None, typer.Option(metavar="FILE.png", help="Say and draw where one policy loses.")
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the values and exploitabilities: PNG, PDF or SVG."),
+    ] = None,
 ) -> None:
-    """Score policies: mean value with a 95% interval, worst case, exploitability, survival. Runs under torchrun too."""
+    """Score policies: value, worst case and exploitability. Repeat an option of the game to sweep over it."""
     sides = [role] if role or policy else ["defender"] if opponent != "uniform" else ["defender", "attacker"]
     ids = [check_env_id(name) for name in envs or list(ENV_IDS)[:2]]
-    jobs = {name: _entrants(name, sides, policy, opponent, options) for name in ids}
+    jobs = [
+        (name, options, _entrants(name, sides, policy, opponent, options))
+        for name in dict.fromkeys(ids)
+        for options in sweeps.settings(sweep)
+    ]
     if csv_file is not None:
-        check_output(csv_file, "csv", [explain])
+        check_output(csv_file, "csv", [explain, plot])
+    if plot is not None:
+        check_plot(plot, [explain])
     if explain is not None:
         check_plot(explain)
-        if sum(map(len, jobs.values())) != 1:
+        if len(jobs) != 1 or len(jobs[0][2]) != 1:
             raise ValueError("--explain draws one policy in one game: give one ID and one --policy")
 
     count = None if getattr(context.get_parameter_source("episodes"), "name", "") == "DEFAULT" else episodes
     with stream.distributed(device) as device:
         rank = stream.world()[0]
-        run: dict[str, Any] = {"seed": seed, "device": device, "solved": solved, "memory": memory, **options}
-        scoring: dict[str, Any] = {
-            "search": search,
-            "per_scenario": csv_file is not None,
-        } | run
-        results = [x for name in jobs for x in evaluate_all(name, jobs[name], opponent, count, **scoring)]
-        name, side = jobs[ids[0]][0]
-        found = (
-            None if explain is None else evaluation.explain(ids[0], name, role=side, episodes=episodes, **run)
-        )
+        run: dict[str, Any] = {"seed": seed, "device": device, "solved": solved, "memory": memory}
+        scoring: dict[str, Any] = {"search": search, "per_scenario": csv_file is not None, **run}
+        rows = [
+            sweeps.Row({key: x for key, x in options.items() if len(sweep[key]) > 1}, result)
+            for name, options, entrants in jobs
+            for result in evaluate_all(name, entrants, opponent, count, **scoring, **options)
+        ]
+        found = None
+        if explain is not None:
+            ((env_id, options, ((name, side),)),) = jobs
+            found = evaluation.explain(env_id, name, role=side, episodes=episodes, **run, **options)
     if rank > 0:
         return
+    results = [row.result for row in rows]
     if as_json:
         more = {} if found is None else {"explanation": found.to_dict()}
         print_json([replace(result, scenarios=None).to_dict() | more for result in results])
     else:
-        for _, table in groupby(results, lambda result: (result.env_id, result.role)):
-            _print(list(table))
+        for table in sweeps.tables(rows):
+            _print(table)
         if found is not None:
             print_table(*found.grid())
     if csv_file is not None:
@@ -112,6 +124,8 @@ def evaluate(
         write_csv(csv_file, [*dict.fromkeys([*_LABELS, "seed", *scores, *settings])], _lines(results))
     if found is not None:
         found.plot(explain)
+    if plot is not None:
+        sweeps.plot(rows, plot)
 
 
 def _lines(results: list[Evaluation]) -> Iterator[dict[str, Any]]:
@@ -134,12 +148,13 @@ def _entrants(
     return found
 
 
-def _print(results: list[Evaluation]) -> None:
-    """A table with a column for each figure that any of the results has."""
-    first = results[0]
+def _print(rows: list[sweeps.Row]) -> None:
+    """A table with a column for each swept option, and for each figure that any of the results has."""
+    results, (swept, first) = [row.result for row in rows], rows[0]
     bounded = " ≤" * any(r.searched and r.solved != r.episodes for r in results)
     columns = {
         "policy": [r.policy + " *" * r.sees_matrix for r in results],
+        **{name: [str(row.swept[name]) for row in rows] for name in swept},
         "value": [_mean(r.value) for r in results],
         "95% interval": [r.value.ends() for r in results],
         f"worst case{bounded}": [_mean(r.security) for r in results],
@@ -155,18 +170,20 @@ def _print(results: list[Evaluation]) -> None:
         "≥ is at least: a better response may exist."
         * any(r.exploitability is not None and r.method != EXACT for r in results),
         KNOWS_ALL * any(r.security is not None for r in results),
-        *(f"{r.policy}: {difference}." for r in results if (difference := _difference(r, first))),
-        *(f"{r.policy}: {r.note}." for r in results if r.note),
+        *dict.fromkeys(f"{r.policy}: {text}." for r in results if (text := _difference(r, first, swept))),
+        *dict.fromkeys(f"{r.policy}: {r.note}." for r in results if r.note),
         "G, M, E: final data, model and entropy; --json has all 11." * ("G" in columns),
     ]
     title = f"{first.env_id}, {first.role} against {first.opponent}, {first.episodes:,} scenarios"
     print_table(title, list(columns), zip(*columns.values(), strict=True), " ".join(filter(None, notes)))
 
 
-def _difference(result: Evaluation, first: Evaluation) -> str:
+def _difference(result: Evaluation, first: Evaluation, swept: Collection[str]) -> str:
     """How a row's game or sample differs from that of the table's first."""
     ours, theirs = ({**one.options, "episodes": one.episodes} for one in (result, first))
-    return ", ".join(f"{k}={x}" for k, x in ours.items() if k not in VIEW_OPTIONS and x != theirs[k])
+    return ", ".join(
+        f"{k}={x}" for k, x in ours.items() if k not in (*VIEW_OPTIONS, *swept) and x != theirs[k]
+    )
 
 
 def _basis(result: Evaluation) -> str:

@@ -35,7 +35,8 @@ def flag(name: str) -> str:
 def takes_options(*names: str) -> Callable[[Command], Command]:
     """Give a command the flags of these options, by default all, in place of its parameter `options`.
 
-    That gets the ones that were typed, since an ID may have its own defaults for the rest.
+    That gets the ones that were typed, since an ID may have its own defaults for the rest. A command that has a
+    parameter `sweep` in its place gets a list of values for each, and any other refuses a repeated flag.
     """
 
     def decorate(command: Command) -> Command:
@@ -50,12 +51,19 @@ def takes_options(*names: str) -> Callable[[Command], Command]:
                 if source(name).name != "DEFAULT"
             }
             arguments |= {"context": context} if "context" in own else {}
-            command(options={name: _only(name, x) for name, x in typed.items()}, **arguments)
+            if "sweep" in own:
+                command(sweep=typed, **arguments)
+            else:
+                command(options={name: _only(name, x) for name, x in typed.items()}, **arguments)
 
         own = inspect.signature(command).parameters
         parameters = [
             inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context),
-            *(p.replace(kind=p.KEYWORD_ONLY) for p in own.values() if p.name not in ("options", "context")),
+            *(
+                p.replace(kind=p.KEYWORD_ONLY)
+                for p in own.values()
+                if p.name not in ("options", "sweep", "context")
+            ),
             *map(_parameter, chosen),
         ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -70,7 +78,9 @@ def _parameter(name: str) -> inspect.Parameter:
     """A flag collects every value that it is given, or Click would keep the last one in silence."""
     kind, text = _FLAGS[name]
     values: Any = bool if kind is bool else list[kind] | None  # type: ignore[valid-type]
-    annotation = Annotated[values, typer.Option(help=text, rich_help_panel="The game", show_default=False)]
+    metavar = {int: "N", float: "X", str: "NAME"}.get(kind)
+    option = typer.Option(help=text, metavar=metavar, rich_help_panel="The game", show_default=False)
+    annotation = Annotated[values, option]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS.get(name), annotation=annotation
     )

@@ -52,8 +52,8 @@ def check(
     episodes: Annotated[
         int | None, typer.Option(help="Scenarios to solve. Default: 1536 of one round, 64 of 24.")
     ] = None,
-    n_defenders: int = 6,
-    n_attackers: int = 6,
+    n_defenders: Annotated[int, typer.Option(help="The defending swarm's size.")] = 6,
+    n_attackers: Annotated[int, typer.Option(help="The attacking swarm's size.")] = 6,
     out: Annotated[
         Path | None,
         typer.Option(

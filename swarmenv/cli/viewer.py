@@ -87,7 +87,7 @@ def play(
     scale: ScaleOption = 1.0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Take either side against a policy, from the keyboard."""
+    """Take either side against a policy, with the keyboard or the mouse."""
     from swarmenv.viewer import generic
     from swarmenv.viewer.match import Match
     from swarmenv.viewer.showing import check_show
