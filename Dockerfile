@@ -1,6 +1,6 @@
 # CPU:  docker build -t swarmenv .
 # CUDA: docker build -t swarmenv --build-arg TORCH_INDEX= .    and run with --gpus all
-# A driver below 580: --build-arg TORCH_INDEX=https://download.pytorch.org/whl/cu126
+# A driver below 580 or a card before Turing, but not Blackwell: --build-arg TORCH_INDEX=https://download.pytorch.org/whl/cu126
 # Run:  docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/out" swarmenv
 FROM python:3.11-slim
 

@@ -72,6 +72,7 @@ def available(device: torch.device) -> bool:
 def capture(function: Callable[[], T], device: torch.device) -> tuple[Callable[[], None], T]:
     """A call that does the function's work on the card, and the tensors that it fills. Nothing has run yet."""
     graph, collecting = torch.cuda.CUDAGraph(), gc.isenabled()
+    torch.cuda.synchronize(device)
     gc.disable()  # Freeing another graph would break the capture.
     try:
         with torch.cuda.device(device), torch.cuda.stream(torch.cuda.Stream(device)):
@@ -80,6 +81,7 @@ def capture(function: Callable[[], T], device: torch.device) -> tuple[Callable[[
                 return graph.replay, function()
             finally:
                 graph.capture_end()
+                torch.cuda.synchronize(device)  # Beginning a capture sets the random state on this stream.
     finally:
         if collecting:
             gc.enable()

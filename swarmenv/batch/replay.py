@@ -126,7 +126,7 @@ class Replays:
             return None
         self._load()
         self._count(env._counters.cohorts[0])
-        with torch.no_grad():
+        with torch.inference_mode(False), torch.no_grad():
             played, stacks = graph()
         play = rollout.stacked(played)
         for role in (player.role for player in players if not player.constant):

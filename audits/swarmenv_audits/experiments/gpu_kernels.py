@@ -21,7 +21,7 @@ def read_rasters(
     points = *operand(defender_xy, count, n_d, 2), n_d, *operand(attacker_xy, count, n_a, 2), n_a
     fixed = asset.expand(side, side).contiguous(), templates.expand(3, 2, side, side).contiguous()
     out = empty(asset, count, 8)
-    launch(_read, count, None, *points, side, float(width), *fixed, threshold, out, TILE=32)
+    launch(_read, count, None, *points, side, float(width), *fixed, threshold, out, TILE=32, num_warps=8)
     return out
 
 

@@ -38,7 +38,12 @@ def image(
         launch(_heights, count * groups, None, *shared, heights, K=16, num_warps=1, **sizes)
     out = empty(points, count, side, side, groups + (extra is not None), dtype=torch.uint8)
     inputs = *operand(heights, count, n), *((None, 0) if extra is None else operand(extra, count, side, side))
-    sizes |= {"K": min(max(power_of_two(n), 16), 64), "BYTES": 64, "num_warps": tile // 16, "SCALED": scaled}
+    sizes |= {
+        "K": max(power_of_two(n), 16) if n <= 64 else 32,
+        "BYTES": 64,
+        "num_warps": tile // 16,
+        "SCALED": scaled,
+    }
     launch(
         _draw, count * -(-side // tile), None, *shared, *inputs, as_words(out, side * out.shape[3]), **sizes
     )

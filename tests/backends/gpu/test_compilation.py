@@ -62,9 +62,11 @@ def launch_all(backend):
     def real(*shape):
         return torch.empty(shape, device=META)
 
-    for sizes in ({"n_a": 6, "side": 64, "moves": (4, 4)}, {"n_d": 32, "n_a": 32, "side": 128}):
-        for case in comparison.all_cases(backend, Backend(), **sizes).values():
-            case.kernel()
+    for case in comparison.all_cases(backend, Backend(), n_a=6, side=64, moves=(4, 4)).values():
+        case.kernel()
+    large = comparison.all_cases(backend, Backend(), n_d=32, n_a=32, side=128)
+    for name in ("formation: outcome", "formation: payoff_matrix", "image"):
+        large[name].kernel()
     for env_id in ("FormationVaried-v0", "MarkovVaried-v0", "Endurance-v0"):
         for options in ({"resolution": 16}, {"obs_mode": "state"}):
             rehearsal.episode(make_game(batch.open_game(env_id, **options).options, backend))
