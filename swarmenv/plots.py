@@ -66,7 +66,6 @@ def drawing(
             Each gets a legend of its labelled lines.
         height: of each panel, in inches.
     """
-    from matplotlib import cycler
     from matplotlib.figure import Figure
 
     columns, heading = 1 + (panels > 3), wrapped(title)
@@ -75,9 +74,7 @@ def drawing(
         figure = Figure(dpi=150, layout="constrained")
         figure._repr_png_ = partial(_encode, figure, "png", dpi=150)  # type: ignore[attr-defined]
         for place in range(panels):
-            figure.add_subplot(rows, columns, place + 1).set_prop_cycle(
-                cycler(color=COLOURS, marker=list(_MARKERS))
-            )
+            figure.add_subplot(rows, columns, place + 1).set_prop_cycle(color=COLOURS, marker=list(_MARKERS))
         if heading:
             figure.suptitle(heading)
         yield figure

@@ -25,7 +25,8 @@ def test_a_plot_is_a_column_wide_and_the_same_each_time(kind, tmp_path):
     first, second = tmp_path / f"a.{kind}", tmp_path / f"b.{kind}"
     draw(first)
     draw(second)
-    assert (data := first.read_bytes()) == second.read_bytes()
+    data = first.read_bytes()
+    assert data == second.read_bytes()
     if kind == "pdf":
         assert b"/Type3" not in data
         points = float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", data)[1])

@@ -12,11 +12,11 @@ TERMS = (
     "A screen is a line of defenders, and its figure is its worst-case payoff. MW is the multiplicative-weights "
     "solver, and its gap is how far it ends from equilibrium. The sweep runs it on games with random capabilities."
 )
-_ACCURACY_GAIN = "FieldOptimizedOneTwentyEightLossGain"
+_ACCURACY_GAIN, _TUNED_ERROR = "FieldOptimizedOneTwentyEightLossGain", "FieldOptimizedOneTwentyEightError"
 _HOTSPOTS = {
     "FieldResolutionThirtyTwoError": "at 32 pixels a side",
     "FieldResolutionOneTwentyEightError": "at 128 pixels a side",
-    "FieldOptimizedOneTwentyEightError": "at 128 with the tuned blur",
+    _TUNED_ERROR: "at 128 with the tuned blur",
 }
 
 
@@ -26,11 +26,12 @@ def shortfalls(results: Mapping[str, Any]) -> list[str]:
     said = []
     if gain := differing.pop(_ACCURACY_GAIN, None):
         said.append(_accuracy_gain(gain, _readings(results)))
+    readings = _readings(results) if _TUNED_ERROR in differing else []
     errors = [
         f"{_pair(differing.pop(name))} {where}" for name, where in _HOTSPOTS.items() if name in differing
     ]
     if errors:
-        joined = [row["error_wide"] for row in _readings(results) if row["attacks"] == "joined pincer"]
+        joined = [row["error_wide"] for row in readings if row["attacks"] == "joined pincer"]
         said.append(
             f"Finding the point of greatest risk in an image. The error is {'; '.join(errors)}. It depends on "
             "the attackers' formations, which the paper does not give."

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from swarmenv import hashing, solvers
-from swarmenv.arrays import Array, amax, amin, one_hot, to_numpy
+from swarmenv.arrays import Array, amax, amin, to_numpy
 from swarmenv.batch.stream import Moments, Totals
 from swarmenv.scenarios import FormationGame
 from swarmenv_audits.context import Context
@@ -76,8 +76,6 @@ def run(context: Context) -> Findings:
         "formation_tuning": Table(
             "Screen tuning on the paper's grid and a wider one",
             [_tuning(context, game, name, grid) for name, grid in grids.items()],
-            "tuned picks a screen for each game, as the paper does. one_screen is the best single screen on the "
-            f"same {GAMES} games, and one_screen_test is that screen on the next {GAMES}.",
         ),
     }
     if "ring_gain" in local:
@@ -181,28 +179,12 @@ def _gains(context: Context, game: FormationGame) -> list[Row]:
 
 
 def _tuning(context: Context, game: FormationGame, name: str, grid: np.ndarray) -> Row:
-    def securities(seeds: range) -> dict[str, Array]:
+    def best(seeds: range) -> dict[str, Array]:
         state = game.scenarios(seeds)
         security = amin(game.matrix_of(state, game.screens(state, game.backend.floats(grid[None]))))
-        return {
-            "each": security,
-            "tuned": amax(security),
-            "chosen": one_hot(security.argmax(-1), len(grid), security),
-        }
+        return {"tuned": amax(security), "at edge": grid[to_numpy(security.argmax(-1)), 0] == edge}
 
-    def total(split: str, first: int) -> Totals:
-        chunk = screen_chunk(context, game, len(grid))
-        return context.total(f"{name} grid, {split}", securities, range(first, first + GAMES), chunk)
-
-    own, test = total("selection", 0), total("test", GAMES)
-    best, edge = int(own["each"].mean.argmax()), grid[:, 0].max()
-    return {
-        "grid": name,
-        "largest_offset": edge,
-        "tuned": own["tuned"].mean,
-        "share_at_largest_offset": own["chosen"].mean[grid[:, 0] == edge].sum(),
-        "best_offset": grid[best, 0],
-        "best_span": grid[best, 1],
-        "one_screen": own["each"].mean[best],
-        "one_screen_test": test["each"].mean[best],
-    }
+    edge = grid[:, 0].max()
+    totals = context.total(f"{name} grid", best, range(GAMES), screen_chunk(context, game, len(grid)))
+    tuned = with_interval("tuned", mean_of(totals["tuned"]))
+    return {"grid": name, "largest_offset": edge, **tuned, "share_at_largest_offset": totals["at edge"].mean}

@@ -21,7 +21,6 @@ from swarmenv_audits.findings import (
     Row,
     Table,
     check,
-    mean_columns,
     mean_of,
     with_interval,
     with_readings,
@@ -222,7 +221,8 @@ def _rows(names: list[str], totals: Totals) -> list[Row]:
             **with_interval("value", mean_of(totals["value"], p)),
             **_gain(totals, p),
             "survival": totals["survival"].mean[p],
-            **mean_columns(totals["final"], markov.STATE_SYMBOLS, p),
+            **dict(zip(markov.STATE_SYMBOLS, totals["final"].mean[p], strict=True)),
+            **with_interval("E", mean_of(totals["final"], (p, markov.STATE_SYMBOLS.index("E")))),
         }
         for p, name in enumerate(names)
     ]

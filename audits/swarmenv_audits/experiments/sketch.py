@@ -12,7 +12,7 @@ from swarmenv.sketch import BUNDLED, Sketch, load_sketch
 from swarmenv.sketch.probes import PROBES, window_sums
 from swarmenv_audits.context import Context
 from swarmenv_audits.experiments.formation import screen_chunk
-from swarmenv_audits.experiments.spreads import histogram, spread, spread_columns
+from swarmenv_audits.experiments.spreads import histogram, spread
 from swarmenv_audits.findings import Findings, Measure, Row, Table, check, mean_of, most_chosen, with_interval
 from swarmenv_audits.scales import GAMES
 
@@ -28,9 +28,7 @@ def run(context: Context) -> Findings:
     sources = [sketches[name] for name in SOURCES]
     order = np.random.default_rng(0).permutation(len(sources[0].bits))
     shuffled = [Sketch(one.bits[order], one.prior) for one in sources]
-    ablations = {
-        name: _sources(context, name, trio) for name, trio in (("datasets", sources), ("shuffled", shuffled))
-    }
+    real, control = _sources(context, "datasets", sources), _sources(context, "shuffled", shuffled)
     tables = {
         "sketch_sources": Table(
             "Sketches",
@@ -48,23 +46,11 @@ def run(context: Context) -> Findings:
             "The draw is centred on the fill, so a sketch decides which swarm a seed names and hardly what "
             "swarms are like: one seed's game changes, and the means barely do.",
         ),
-        "sketch_spread": Table(
-            "The source ablation over our seeds: greatest less least tuned value of the three sources",
-            [
-                {
-                    "bits": name,
-                    **spread_columns(found["AblationSpread"]),
-                    "common_response": found["AblationResponse"].value,
-                }
-                for name, found in ablations.items()
-            ],
-            "low and high enclose the central 95% of seeds. Shuffling keeps only the fills and overlaps.",
-        ),
     }
     own = context.setup.sketch
     measures = {"SketchTokens": Measure(own.tokens), "SketchFill": Measure(own.fill)}
-    for claim, figure in ablations["datasets"].items():
-        measures[claim] = figure.with_controls({"sketches with shuffled bits": ablations["shuffled"][claim]})
+    for claim, figure in real.items():
+        measures[claim] = figure.with_controls({"sketches with shuffled bits": control[claim]})
     worst = max(row["share"] / row["hoeffding_bound"] for row in probes)
     lemma = check("Probe concentration", "a tail's share over its bound", len(probes), worst, 1)
     return Findings(tables, measures, [lemma])

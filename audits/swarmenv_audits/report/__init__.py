@@ -1,7 +1,6 @@
 """The files of a report, all drawn from its results."""
 
 import json
-from typing import Any
 
 from swarmenv.outputs import csv_text
 from swarmenv_audits.context import Setup
@@ -38,18 +37,4 @@ def render(results: Results, setup: Setup) -> dict[str, bytes | str]:
     files |= {f"figures/{name}": data for image in images for name, data in image.files.items()}
     files |= {"report.html": pages.html(results, images), "summary.md": pages.markdown(results)}
     results["files"] = sorted([FILE, *files])
-    return files | {FILE: _json(results) + "\n"}
-
-
-def _json(value: Any, indent: str = "") -> str:
-    """A line for each claim, row and measure, so that two reports can be compared with diff."""
-    children = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else []
-    nested = any(isinstance(child, dict) for child in children) or (
-        isinstance(value, dict) and "rows" in value
-    )
-    if not nested:
-        return json.dumps(value, allow_nan=False)
-    labels = [f"{json.dumps(key)}: " for key in value] if isinstance(value, dict) else [""] * len(value)
-    lines = ",\n".join(f"{indent} {a}{_json(b, indent + ' ')}" for a, b in zip(labels, children, strict=True))
-    start, end = "{}" if isinstance(value, dict) else "[]"
-    return f"{start}\n{lines}\n{indent}{end}"
+    return files | {FILE: json.dumps(results, indent=1, allow_nan=False) + "\n"}
