@@ -11,6 +11,7 @@ import numpy as np
 from swarmenv.arrays import Array, amax, amin, cast, clip01, like, namespace, on_host, to_numpy
 from swarmenv.games import markov
 from swarmenv.markov.branching import Tables, by_state, room
+from swarmenv.solvers.equilibrium import fusable
 from swarmenv.solvers.exploration import noise, slices, wandering
 from swarmenv.solvers.simplex import exact
 
@@ -32,6 +33,10 @@ def lifted(states: Array) -> Array:
 
 def quadratic(form: Array, vectors: Array) -> Array:
     """The values (B, N) of forms (B, 12, 12) at vectors (B, 12, N)."""
+    if form.dtype == vectors.dtype == np.float32 and vectors.shape[2] % STATES == 0 and fusable(form):
+        from swarmenv.markov.cpu import forms
+
+        return forms.quadratic(form, vectors)
     return namespace(form).einsum("bkn,bkn->bn", form @ vectors, vectors)
 
 

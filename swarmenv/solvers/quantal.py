@@ -33,6 +33,8 @@ from swarmenv.solvers.equilibrium import (
 
 MAX_STRENGTH = 1e4
 _MAX_STRIDES = 1000
+_KERNEL_MOVES = 32
+"""With more moves, array code is faster than the CPU's kernel."""
 
 
 def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solution:
@@ -57,7 +59,7 @@ def quantal_response(U: Array, strength: float, *, fused: Fused = True) -> Solut
     U = checked(U)
     strength = check_number("strength", strength, 0.0, MAX_STRENGTH)
     found = in_triton(U, fused, "quantal_response", strength, _MAX_STRIDES)
-    if found is None and fused and fusable(U):
+    if found is None and fused and fusable(U) and max(U.shape[-2:]) <= _KERNEL_MOVES:
         from swarmenv.backends.cpu import quantal
 
         found = from_kernel(U, *quantal.solve(to_numpy(U).reshape(-1, *U.shape[-2:]), strength, _MAX_STRIDES))

@@ -21,6 +21,8 @@ from swarmenv.solvers.equilibrium import (
 )
 
 _BLOCK = 8
+_KERNEL_ENTRIES = 1024
+"""In a larger game, array code is as fast as the CPU's kernel."""
 
 
 def multiplicative_weights(
@@ -48,7 +50,7 @@ def multiplicative_weights(
         raise ValueError('fused="triton" needs compile=False')
     if not compile and (found := in_triton(U, fused, "multiplicative_weights", steps, eta)) is not None:
         return found
-    if fused and not compile and fusable(U):
+    if fused and not compile and fusable(U) and math.prod(U.shape[-2:]) <= _KERNEL_ENTRIES:
         return from_kernel(U, *_in_kernels(to_numpy(U).reshape(-1, *U.shape[-2:]), steps, eta))
 
     # A player's log-weights are η U times the other's summed strategies, so those sums are the whole state.

@@ -86,11 +86,11 @@ def test_a_long_run_of_weights_returns_to_python_for_ctrl_c(monkeypatch, shape):
 
 
 def test_weights_go_on_from_one_call_of_the_kernel_to_the_next():
-    games = np.random.default_rng(0).random((1, 200, 150))
+    games = np.random.default_rng(0).random((67, 9, 7))
     close(
-        solvers.multiplicative_weights(games, 100),
-        solvers.multiplicative_weights(games, 100, fused=False),
-        1e-12,
+        solvers.multiplicative_weights(games, 2000),
+        solvers.multiplicative_weights(games, 2000, fused=False),
+        1e-10,
     )
 
 

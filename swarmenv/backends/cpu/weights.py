@@ -26,6 +26,7 @@ MAX_DRIFT = 20.0
 """Of that rate squared times the steps: play spirals away from a mixed equilibrium, and errors grow with it."""
 MAX_STEPS = 2**15
 """The most for which `solve` may be called."""
+_ABREAST = 64
 
 
 def solve(U: Array, steps: int, eta: float) -> tuple[Array, ...]:
@@ -38,12 +39,14 @@ def solve(U: Array, steps: int, eta: float) -> tuple[Array, ...]:
 
 def summed(U: Array, steps: int, eta: float) -> tuple[Array, Array]:
     """Both players' strategies in games U (B, m, n) of any size, added up over the steps in float64."""
-    (count, m, n), scaled = U.shape, eta * dense(U, np.float64)
-    rows, cols, at_once = np.zeros((count, m)), np.zeros((count, n)), max(2**20 // (m * n), 1)
-    for done in range(0, steps, at_once):  # Ctrl-C takes effect between the calls.
+    (count, m, n), size = U.shape, min(max(len(U), 1), _ABREAST)
+    blocks = np.resize(eta * U.astype(np.float64), (-(-count // size), size, m, n))
+    scaled, cost = dense(np.moveaxis(blocks, 1, -1), np.float64), (m + 4) * (n + 4) * (1 + size / 4)
+    rows, cols = (np.zeros((len(blocks), moves, size)) for moves in (m, n))
+    for done in range(0, steps, at_once := int(5e6 / cost) + 1):  # Ctrl-C takes effect between the calls.
         some = min(at_once, steps - done)
-        run(_plain, count, some * (m + 4) * (n + 4), scaled, some, rows, cols)
-    return rows, cols
+        run(_plain, len(blocks), some * cost, scaled, some, rows, cols)
+    return rows.mT.reshape(-1, m)[:count], cols.mT.reshape(-1, n)[:count]
 
 
 @inlined
@@ -192,30 +195,46 @@ def _solve(
 
 
 @inlined
-def _add_softmax(logs: Array, sums: Array, b: int) -> None:
-    top, total = -np.inf, 0.0
-    for k in range(len(logs)):
-        top = greater(top, logs[k])
-    for k in range(len(logs)):
-        logs[k] = math.exp(logs[k] - top)
-        total += logs[k]
-    for k in range(len(logs)):
-        sums[b, k] += logs[k] / total
+def _exp(x: float) -> float:
+    """e to the power x <= 0, within 1e-13 of it or 1e-17 of zero. LLVM cannot vectorise the library's own."""
+    x = greater(x, -40.0) * (1 / 256)
+    y = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880))))
+    y = x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * y))))
+    for _ in range(8):
+        y = y * (2.0 + y)
+    return 1.0 + y
+
+
+@inlined
+def _add_softmax(logs: Array, sums: Array, level: Array) -> None:
+    """For arrays (moves, games). It uses up `logs`, and leaves zeros there."""
+    moves, games = logs.shape
+    for g in range(games):
+        level[0, g], level[1, g] = -np.inf, 0.0
+    for k in range(moves):
+        for g in range(games):
+            level[0, g] = greater(level[0, g], logs[k, g])
+    for k in range(moves):
+        for g in range(games):
+            logs[k, g] = _exp(logs[k, g] - level[0, g])
+            level[1, g] += logs[k, g]
+    for k in range(moves):
+        for g in range(games):
+            sums[k, g], logs[k, g] = sums[k, g] + logs[k, g] / level[1, g], 0.0
 
 
 @kernel
 def _plain(lo: int, hi: int, scaled: Array, steps: int, rows: Array, cols: Array) -> None:
-    _, m, n = scaled.shape
-    gains, losses = np.empty(m), np.empty(n)
+    """Each row of the arguments is a block of games, which lie side by side along the last axis."""
+    _, m, n, games = scaled.shape
+    gains, losses, level = np.zeros((m, games)), np.zeros((n, games)), np.zeros((2, games))
     for b in range(lo, hi):
+        U, row, col = scaled[b], rows[b], cols[b]
         for _ in range(steps):
-            for c in range(n):
-                losses[c] = 0.0
             for r in range(m):
-                gain = 0.0
                 for c in range(n):
-                    gain += scaled[b, r, c] * cols[b, c]
-                    losses[c] -= scaled[b, r, c] * rows[b, r]
-                gains[r] = gain
-            _add_softmax(gains, rows, b)
-            _add_softmax(losses, cols, b)
+                    for g in range(games):
+                        gains[r, g] += U[r, c, g] * col[c, g]
+                        losses[c, g] -= U[r, c, g] * row[r, g]
+            _add_softmax(gains, row, level)
+            _add_softmax(losses, col, level)
