@@ -9,15 +9,8 @@ import typer
 
 from swarmenv.batch.memory import parse
 from swarmenv.checks import check_choice, check_int
-from swarmenv.cli.output import (
-    DeviceOption,
-    JsonFlag,
-    MemoryOption,
-    SketchOption,
-    VariantOption,
-    print_json,
-    print_table,
-)
+from swarmenv.cli.options import takes_options
+from swarmenv.cli.output import DeviceOption, JsonFlag, MemoryOption, print_json, print_table
 from swarmenv.extras import require
 from swarmenv.sketch import load_sketch
 from swarmenv.variants import load_variant
@@ -27,7 +20,9 @@ from swarmenv_audits.scales import NAMES, PAPER, SCALES, Study
 _WIDTH = 110
 
 
+@takes_options("sketch", "variant")
 def audit(
+    options: dict[str, Any],
     names: Annotated[
         list[str] | None, typer.Argument(help=f"Any of {', '.join(NAMES)}. Default: all.")
     ] = None,
@@ -36,7 +31,6 @@ def audit(
         typer.Option(help="quick (seconds), local (the paper's local sizes) or server (its remote sizes)."),
     ] = "local",
     device: DeviceOption = "cpu",
-    sketch: SketchOption = "default",
     out: Annotated[Path, typer.Option(help="The report's folder.")] = Path("report"),
     keep: Annotated[
         bool, typer.Option(help="Add to the report in --out. With --no-keep, all its audits are replaced.")
@@ -50,7 +44,6 @@ def audit(
         bool, typer.Option("--baselines", help="Also print the scripted defenders' scores.")
     ] = False,
     memory: MemoryOption = None,
-    variant: VariantOption = None,
     swarm_size: Annotated[
         list[int] | None,
         typer.Option(
@@ -88,15 +81,10 @@ def audit(
     from swarmenv_audits import baselines, runner
     from swarmenv_audits.context import Setup
 
+    sketch = load_sketch(options.get("sketch", "default"))
+    variant = load_variant(options["variant"]) if "variant" in options else None
     budget = None if memory is None else parse(memory)
-    setup = Setup(
-        sizes,
-        load_sketch(sketch),
-        device,
-        budget=budget,
-        variant=None if variant is None else load_variant(variant),
-        study=study,
-    )
+    setup = Setup(sizes, sketch, device, budget=budget, variant=variant, study=study)
     try:
         results = runner.run(chosen, setup, out, keep)
     except KeyboardInterrupt:

@@ -11,11 +11,6 @@ from rich.table import Table
 from rich.text import Text
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
-SketchOption = Annotated[str, typer.Option(help="default, visdrone, uavswarm, synthetic, or a sketch file.")]
-VariantOption = Annotated[
-    str | None,
-    typer.Option(help="Other constants for the game: a variant file, or a bundled name such as server."),
-]
 MemoryOption = Annotated[
     str | None,
     typer.Option(
