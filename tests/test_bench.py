@@ -55,6 +55,24 @@ def test_a_job_with_two_yardsticks_is_timed_once():
     assert rows[0]["ours"] == rows[1]["ours"]
 
 
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_the_gpu_group_asks_for_a_card(cli):
+    status, _, err = cli("bench", "gpu")
+    assert (status, "needs a CUDA card" in err) == (1, True)
+
+
+@pytest.mark.slow
+def test_the_gpu_cases_run_on_a_cpu_in_small(monkeypatch):
+    from swarmenv_audits.bench import gpu
+
+    monkeypatch.setattr(gpu, "ROWS", 4)
+    monkeypatch.setattr(gpu, "LARGE", [(*case[:3], 2, case[4]) for case in gpu.LARGE])
+    monkeypatch.setattr(gpu, "_busy", lambda call: 1.0)
+    cases = [case for case in gpu.gpu(CPU) if not isinstance(case, str)]
+    rows = list(timing.measure(cases[:-2], CPU.device, 0.0, 0))
+    assert (len(cases), all(row["ratio"] > 0 for row in rows)) == (10, True)
+
+
 def test_peers_are_skipped_with_a_note(cli, monkeypatch):
     monkeypatch.setattr(training, "find_spec", lambda name: None)
     status, out, err = cli("bench", "training", "--rounds", 0, "--seconds", 0, "--json")

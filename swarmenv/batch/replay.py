@@ -71,9 +71,9 @@ class Replays:
     def step(self, given: Mapping[str, Any]) -> Any:
         """`env.step`."""
         env = self.env
-        if not (self._serves() and self._stepping) or needs_rules(
-            filter(torch.is_tensor, actions.both(given))
-        ):
+        if not (self._serves() and self._stepping):
+            return None
+        if needs_rules(filter(torch.is_tensor, actions.both(given))):
             return None
         moves = [
             env._formed(role, given[role]) if env._unreadable(given[role]) else env.move(role, given[role])[0]
@@ -85,9 +85,8 @@ class Replays:
             own.copy_(move)
         counters = env._counters.advanced()
         last = counters.longest == self.rounds
-        names, fields, stacks, seen = self._graphs[
-            "round" if not last else "observed end" if env.final_obs else "end"
-        ]()
+        part = "round" if not last else "observed end" if env.final_obs else "end"
+        names, fields, stacks, seen = self._graphs[part]()
         valid, *values = stacks.copies()
         info = dict(zip(names, values[6:], strict=False))
         if seen is not None:
@@ -141,12 +140,8 @@ class Replays:
         if env.max_cycles != self.rounds:
             self._forget()
         plain = env.autoreset and env.render_mode is None and env._sketches is None and not edits.changed
-        return (
-            self._possible
-            and plain
-            and len(env._counters.cohorts) == 1
-            and env._counters.longest < self.rounds
-        )
+        in_step = len(env._counters.cohorts) == 1 and env._counters.longest < self.rounds
+        return bool(self._possible and plain and in_step)
 
     def _load(self) -> None:
         """Copy the batch's state into the graphs' own."""
@@ -243,14 +238,12 @@ def _form(player: Player, game: Any) -> Hashable:
         return None
     form: list[Any] = []
     for part in network.modules():
-        if part._forward_hooks or part._forward_pre_hooks:
-            return None
         own = [x for name, x in vars(part).items() if name not in _MODULE_PARTS]
-        values = [*part._parameters.values(), *part._buffers.values(), *own]
-        form += [
-            id(part),
-            *((id(x), x.data_ptr()) if isinstance(x, Tensor) else repr(x) for x in leaves(values)),
-        ]
+        values = leaves([*part._parameters.values(), *part._buffers.values(), *own])
+        opaque = any(type(x).__repr__ is object.__repr__ for x in values)  # A change to it would not show.
+        if opaque or part._forward_hooks or part._forward_pre_hooks:
+            return None
+        form += [id(part), *((id(x), x.data_ptr()) if isinstance(x, Tensor) else repr(x) for x in values)]
     return tuple(form)
 
 

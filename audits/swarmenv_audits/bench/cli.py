@@ -53,6 +53,10 @@ def bench(
     from swarmenv.backends.device import resolve_device
     from swarmenv_audits.bench import coco, timing
 
+    if "gpu" in chosen and not torch.cuda.is_available():
+        raise RuntimeError(
+            "swarmenv bench gpu needs a CUDA card, and torch finds none; `swarmenv doctor` says why"
+        )
     resolved = resolve_device("cuda" if "gpu" in chosen and not device.startswith("cuda") else device)
     if threads is not None:
         torch.set_num_threads(check_int("threads", threads, 1, 4096))

@@ -142,6 +142,21 @@ def test_replayed_rollouts_play_the_network_as_it_now_is(pair, options, inputs, 
     stepped(envs, 4)
 
 
+def test_a_network_that_holds_an_opaque_object_is_asked_each_time(pair):
+    class Schedule:
+        move = 0
+
+    class Scheduled(nn.Module):
+        def forward(self, seen):
+            return torch.eye(8, device=seen.device)[self.schedule.move].expand(len(seen), 8)
+
+    env, network = pair(obs_mode="state")[0], Scheduled()
+    network.schedule = Schedule()
+    for move in range(6):
+        network.schedule.move = move
+        assert (env.rollout(network, 3).actions["attacker"] == move).all()
+
+
 def test_a_replayed_network_is_still_checked(pair):
     env = pair(obs_mode="state")[0]
     network = Tempered(225, 8).to(env.device)
