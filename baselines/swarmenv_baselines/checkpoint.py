@@ -1,9 +1,9 @@
 """A trained policy on disk: ROLE.json describes it, and ROLE.safetensors holds the network's `state_dict`.
 
-The description has `format` ("swarmenv-policy") and `version` (2; 1 loads too). `env_id`, `variant` (a digest or null),
-`moves` and `role` say what it plays, `env_options` and `observation_shape` what it sees, and `encoder` and `width` which
-network it is. `weights_sha256` is checked on loading. `training` has the run's settings, inputs, steps, CPU time, device
-and library versions.
+The description has `format` ("swarmenv-policy") and `version` (2; 1 loads too). `env_id`, `variant` (a digest or
+null), `moves` and `role` say what it plays, `env_options` and `observation_shape` what it sees, and `encoder` and
+`width` which network it is. `weights_sha256` is checked on loading. `training` has the run's settings, inputs, steps,
+CPU time, device and library versions.
 """
 
 import hashlib

@@ -29,7 +29,7 @@ class _Default(int):
     """A count that the caller did not give."""
 
 
-_USUAL = _Default(EPISODES)
+DEFAULT_EPISODES = _Default(EPISODES)
 
 
 class Entrant(NamedTuple):
@@ -66,7 +66,7 @@ def evaluate(
     opponent: PolicySource = "uniform",
     *,
     role: str | None = None,
-    episodes: int = _USUAL,
+    episodes: int = DEFAULT_EPISODES,
     seed: int = 0,
     device: Device = "cpu",
     search: bool = False,
@@ -89,8 +89,8 @@ def evaluate(
             batch of observations to action probabilities. See `swarmenv.policies`.
         opponent: any such policy, for the other role.
         role: "defender" or "attacker". By default the one that a model was trained for, or else the defender.
-        episodes: the number of scenarios. If it is not given and a best response or `minimax` must search each
-            one, there are only as many as `solved` has by default.
+        episodes: the number of scenarios, by default 4,096. Where a best response or `minimax` must search each
+            one, the default is that of `solved`.
         seed: the first seed.
         device: "cpu", "cuda", "mps" or "auto".
         search: in the Markov game, extend `security` to the scenarios that are not `solved`, by a quick search.
@@ -107,7 +107,7 @@ def evaluate(
         >>> result.method, round(result.exploitability.mean, 6), result.scenarios["value"].shape
         ('exact', 0.0, (64,))
     """
-    count = None if episodes is _USUAL else episodes
+    count = None if episodes is DEFAULT_EPISODES else episodes
     run = count, seed, device, search, chunk, progress, solved, memory, per_scenario
     return evaluate_all(env_id, [(policy, role)], opponent, *run, **options)[0]
 
