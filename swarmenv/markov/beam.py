@@ -43,7 +43,8 @@ class Beam:
         """(B,): the mean probability of the policy's likeliest move."""
         self._scenario = target.scenarios[:, None]
         self._rounds: list[tuple[Array, Array, Array]] = []
-        value = wary = None
+        value: Array = None
+        wary: Array = None
         # The reply distrusts guesses. Against a deterministic policy it never needs them, and stays in the beam.
         for (mix, worth, kept, utility), guess in zip(layers[::-1], guesses[::-1], strict=True):
             doubted = worth + (guess.error + like(sure, mix))[:, None]

@@ -191,7 +191,7 @@ def _lines(target: Target, member: Member, study: Study) -> list[Member]:
     The jumps make the member's own fits noisy, so the search is also guided by a smooth policy's. Three guides
     find more than one does in a beam that is 16 times as wide.
     """
-    jumpy = study.beam and (study.beam.decisiveness > _DECISIVE) & (study.close[0].error > _JUMPY)
+    jumpy: Array = study.beam and (study.beam.decisiveness > _DECISIVE) & (study.close[0].error > _JUMPY)
     if jumpy is None or not len(scenarios := target.scenarios[jumpy]):
         return []
     xp, backend = namespace(scenarios), target.game.backend

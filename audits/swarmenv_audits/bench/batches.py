@@ -12,6 +12,7 @@ from swarmenv import hashing, solvers
 from swarmenv.arrays import to_numpy
 from swarmenv.batch import open_game
 from swarmenv.core.game import make_game
+from swarmenv.evaluation import evaluate
 from swarmenv.games import markov
 from swarmenv_audits.bench import plain
 from swarmenv_audits.bench.timing import Bench, Case, Job, Side, largest_difference
@@ -82,10 +83,15 @@ def exact(bench: Bench) -> Iterator[Case]:
 
 
 def minimax(bench: Bench) -> Iterator[Case]:
-    """`Game.solve`: Endurance's induction, and the Markov game's fit over 24 rounds and its tree over 4."""
+    """Endurance's induction; the Markov game's fit over 24 rounds, its tree over 4, and its search."""
     for env_id, rounds, limit in _SOLVED:
         ours = Side(partial(_solving, bench.game(env_id), rounds), (1, 16))
         yield Case(f"solve {env_id}, {rounds} rounds", "scenario", ours, f"{limit} ms", limit / 1000, 1)
+
+    def searching(count: int) -> Job:
+        return partial(evaluate, "MarkovVaried-v0", episodes=count, solved=count, device=bench.device), count
+
+    yield Case("worst case in MarkovVaried-v0", "scenario", Side(searching, (32,)), "12 ms", 0.012, 1)
 
 
 def rollouts(bench: Bench) -> Iterator[Case]:
