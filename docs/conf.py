@@ -49,7 +49,7 @@ def _relinked(text: str, origin: Path, page: Path) -> str:
     def moved(link: re.Match[str]) -> str:
         target = (origin / link[1]).resolve()
         target = pages.get(target, target)
-        scheme = "" if target.suffix in (".md", ".gif", ".png", ".jpg") else "path:"
+        scheme = "" if target.suffix in (".md", ".rst", ".gif", ".png", ".jpg") else "path:"
         return f"]({scheme}{Path(os.path.relpath(target, page.parent)).as_posix()}"
 
     return re.sub(r"\]\((?!https?:)([\w./-]+)(?=[#)])", moved, text)
