@@ -16,7 +16,7 @@ effort = inlined(endurance.effort)
 
 
 def unneeded(reward: Array, rounds: int, most: int) -> bool:
-    """Whether NumPy should solve these few scenarios instead. It agrees once both results are rounded to float32."""
+    """Whether NumPy would solve these float32 scenarios before the kernel is compiled."""
     entries = reward.size * rounds * (min(most, rounds) + 1) ** 2
     return reward.dtype == np.float32 and too_soon(_values, 250 * entries)
 
