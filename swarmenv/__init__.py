@@ -23,7 +23,7 @@ from swarmenv.sketch import Sketch, load_sketch
 from swarmenv.solvers import Solution
 from swarmenv.variants import Variant, load_variant
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "EnvOptions",
     "Evaluation",

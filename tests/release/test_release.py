@@ -17,6 +17,8 @@ HERE = Path(__file__).parent
 RELEASES = pytest.mark.parametrize(
     "release", [p.parent for p in HERE.glob("*/flags.json")], ids=lambda p: p.name
 )
+NEW_DEFAULTS = {("swarmenv audit", "--keep"): "True"}
+"""The changelog has an upgrade step for each."""
 NUMBER = re.compile(r"-?\d+\.(\d+)")
 
 
@@ -80,7 +82,8 @@ def test_the_released_manuals_programs(page, scratch, cli):
 def test_flags(release):
     now = released.flags()
     for command, then in recorded(release, "flags").items():
-        assert {flag: now[command].get(flag) for flag in then} == then, command
+        expected = {flag: NEW_DEFAULTS.get((command, flag), default) for flag, default in then.items()}
+        assert {flag: now[command].get(flag) for flag in then} == expected, command
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -154,4 +154,4 @@ def test_a_variant_keeps_its_own_copy_and_its_order():
 def test_no_move_can_take_a_baselines_name():
     assert {name for one in IDS for name in ENTRIES[one].part("baselines").NAMES} | {
         "uniform"
-    } == BASELINE_NAMES | {"blind"}  # Stored variants may have a move of that name, which then wins.
+    } == BASELINE_NAMES | {"blind", "quick-search"}  # Stored variants may have such a move, which then wins.
