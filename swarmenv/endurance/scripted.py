@@ -15,10 +15,11 @@ NAMES = ("blind", "myopic", "paced", "ranked", "minimax", BEST_RESPONSE)
 
 def baselines(game: Game, role: str) -> dict[str, Baseline]:
     """Those that can take the role."""
-    held = {name: one._replace(slow=name != "uniform") for name, one in blind(game, role, NAMES).items()}
+    held = {name: one._replace(slow=name != "uniform") for name, one in blind(game, role, NAMES[1:]).items()}
+    held.setdefault("blind", Baseline(fieldless, False))  # A variant may give a move that name.
     informed: tuple[Callable[..., Array], ...] = myopic, paced, ranked, minimax, best_reply
     seeing = {name: Baseline(one, True) for name, one in zip(NAMES[1:], informed, strict=True)}
-    return held | {"blind": Baseline(fieldless, False)} | seeing
+    return held | seeing
 
 
 def myopic(turn: Turn[EnduranceGame], role: str) -> Array:

@@ -13,11 +13,12 @@ NAMES = ("qre", "mw", "lookahead", "quick-search", BEST_RESPONSE, "minimax")
 
 def baselines(game: Game, role: str) -> dict[str, Baseline]:
     """Those that can take the role."""
-    return blind(game, role, NAMES) | {
+    held = blind(game, role, {*NAMES} - {"quick-search"})  # A variant may give a move that name.
+    return held | {
         "qre": QRE,
         "mw": MW._replace(slow=True),
         "lookahead": Baseline(equilibrium, True),
-        "quick-search": Baseline(searched_move, True),
+        "quick-search": held.get("quick-search", Baseline(searched_move, True)),
         BEST_RESPONSE: Baseline(searched_move, True, slow=True),
         "minimax": Baseline(planned_move, True, slow=True),
     }

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from support import IDS, sized_variant
-from swarmenv import Variant, load_variant
+from swarmenv import Variant, evaluate, load_variant
 from swarmenv.core.catalog import ENTRIES
 from swarmenv.variants.fields import BASELINE_NAMES
 
@@ -149,6 +149,22 @@ def test_a_variant_keeps_its_own_copy_and_its_order():
     assert variant.modes["a"][0] == 0.5 and variant != turned
     with pytest.raises(TypeError):
         variant.modes["c"] = variant.modes["a"]
+
+
+@pytest.mark.parametrize(
+    ("env_id", "field", "move", "name"),
+    [
+        ("Endurance-v0", "defender_formations", "ring", "blind"),
+        ("Markov-v0", "policies", [0.3] * 6, "quick-search"),
+    ],
+)
+def test_a_move_named_like_a_newer_baseline_is_still_that_move(env_id, field, move, name):
+    other = "wedge" if isinstance(move, str) else [0.7] * 6
+    ours, renamed = (
+        evaluate(env_id, one, variant={field: {one: move, "b": other}}, episodes=2, solved=0).value
+        for one in (name, "a")
+    )
+    assert ours == renamed
 
 
 def test_no_move_can_take_a_baselines_name():
