@@ -116,7 +116,7 @@ def test_a_pixel_policy_plays_other_swarm_sizes():
         ("Formation-v0", "descent-formation-varied", {}, "made for FormationVaried-v0, not Formation-v0"),
         ("Markov-v0", "ppo-markov-state", {"role": "attacker"}, "plays the defender, not the attacker$"),
         ("Endurance-v0", "mmd-endurance@1", {"role": "attacker"}, "its attacker is mmd-endurance-attacker$"),
-        ("Endurance-v0", "mmd-endurance-attacker", {}, "its defender is mmd-endurance$"),
+        ("Endurance-v0", "mmd-endurance-attacker", {"role": "defender"}, "its defender is mmd-endurance$"),
         ("Formation-v0", "ppo-formation-state", {"n_attackers": 7}, r"shape \(166,\).* give \(179,\)"),
         ("Formation-v0", "ppo-formation-state", {"n_defenders": 5, "n_attackers": 7}, "n_defenders=6, not 5"),
         ("Formation-v0", "ppo-formation-pixels", {"resolution": 64}, "resolution=16, not 64"),

@@ -72,10 +72,10 @@ class Quitting(Pennies):
     """Each round pays the defender 1. Its first move ends the episode, and pays 1.5."""
 
     def step(self, state, defender, attacker):
-        return state._replace(key=state.key * (defender != 0)[:, None]), 1.0 + 0.5 * (defender == 0), {}
+        return state._replace(size=state.size * (defender != 0)), 1.0 + 0.5 * (defender == 0), {}
 
     def terminated(self, state):
-        return (state.key == 0).all(1)
+        return state.size == 0
 
 
 def trained_on(env_id, **options):
