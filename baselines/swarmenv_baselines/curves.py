@@ -14,8 +14,8 @@ from swarmenv.batch import open_game
 from swarmenv.checks import check_choice
 from swarmenv.core.options import AGENTS
 from swarmenv.evaluation import Estimate, scoring
+from swarmenv.names import printable
 from swarmenv.outputs import write_output
-from swarmenv.render.names import printable
 from swarmenv_baselines import seeds
 
 SCORES = ("value", "security", "exploitability", "nash_conv")

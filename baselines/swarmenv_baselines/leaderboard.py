@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from swarmenv.checks import check_choice, check_int
 from swarmenv.core.catalog import ENV_IDS
 from swarmenv.core.options import AGENTS, check_env_id
+from swarmenv.names import printable
 from swarmenv.outputs import write_output
 from swarmenv.plots import FORMATS
 from swarmenv.policies.protocol import VIEW_OPTIONS
-from swarmenv.render.names import printable
 from swarmenv.variants import VariantSource, load_variant
 from swarmenv_baselines import boards, curves, entries, seeds, stored
 

@@ -85,7 +85,7 @@ def info(
 
     loaded = load_sketch(sketch)
     if plot:
-        from swarmenv.render.names import printable
+        from swarmenv.names import printable
         from swarmenv.sketch.plot import save_plot
 
         save_plot(loaded, printable(Path(sketch).name), plot)

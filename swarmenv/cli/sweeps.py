@@ -9,7 +9,7 @@ import numpy as np
 
 from swarmenv import plots
 from swarmenv.evaluation import Evaluation
-from swarmenv.render.names import printable
+from swarmenv.names import printable
 
 _PLOTTED = ("value", "exploitability")
 

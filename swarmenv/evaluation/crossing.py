@@ -15,9 +15,9 @@ from swarmenv.evaluation.generic import SOLVED
 from swarmenv.evaluation.result import Estimate, described, plain
 from swarmenv.evaluation.run import Entrant, open_scorer, seed_range
 from swarmenv.evaluation.trial import Runner, Task, Trial
+from swarmenv.names import brief
 from swarmenv.policies import PolicySource
 from swarmenv.policies.player import name_of
-from swarmenv.render.names import brief
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,8 +20,8 @@ from swarmenv.evaluation.generic import EPISODES, Scorer
 from swarmenv.evaluation.notes import ADVICE
 from swarmenv.evaluation.result import EXACT, KNOWS_ALL, Estimate, described, estimates_grid, plain
 from swarmenv.evaluation.trial import Runner, Scenarios, Task, Trial
+from swarmenv.names import printable
 from swarmenv.policies import PolicySource
-from swarmenv.render.names import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,8 @@ import numpy as np
 from swarmenv import policies
 from swarmenv.backends import Backend
 from swarmenv.core.game import make_game, map_state
+from swarmenv.names import brief
 from swarmenv.render.drawing.theme import EQUILIBRIUM, SIDES
-from swarmenv.render.names import brief
 from swarmenv.render.reading import figure
 from swarmenv.viewer.footer import Entry
 from swarmenv.viewer.play import BasePlay

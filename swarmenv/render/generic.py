@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from swarmenv.core.options import AGENTS
+from swarmenv.names import brief
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import BOTTOM, CARD, GAP, TOP, WIDTH
-from swarmenv.render.names import brief
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.banner import Stat, banner
 from swarmenv.render.reading import Reading, figure

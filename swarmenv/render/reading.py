@@ -11,7 +11,7 @@ from swarmenv.backends import make_backend, single_backend
 from swarmenv.core.game import RULES, Game, make_game
 from swarmenv.core.options import AGENTS, Options
 from swarmenv.lazy import lazy
-from swarmenv.render.names import printable
+from swarmenv.names import printable
 from swarmenv.render.scene import Scene
 
 G = TypeVar("G", bound=Game)

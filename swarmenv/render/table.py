@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swarmenv.render.names import brief
+from swarmenv.names import brief
 from swarmenv.render.reading import figure
 
 _LABEL, _CELL = 11, 8

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from swarmenv.names import printable
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import CARD, GAP, HEIGHT, INK, MUTED, RULE, WELL, WIDTH, Colour, mix
-from swarmenv.render.names import printable
 from swarmenv.render.panels.matrix import SUPPORT
 
 ROW = 40

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from swarmenv import policies
+from swarmenv.names import printable
 from swarmenv.render.drawing.theme import SIDES
-from swarmenv.render.names import printable
 from swarmenv.render.scene import Layers
 from swarmenv.viewer.footer import Entry, Footer, Key
 from swarmenv.viewer.keys import CONFIRM, Chooser

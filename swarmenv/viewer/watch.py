@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from swarmenv.names import printable
 from swarmenv.render.drawing.theme import EQUILIBRIUM, SIDES
-from swarmenv.render.names import printable
 from swarmenv.render.scene import Layers, Transition
 from swarmenv.viewer.footer import Entry, Footer, Odds
 from swarmenv.viewer.match import Decision, Match

@@ -37,10 +37,10 @@ def observations(bench: Bench) -> Iterator[Case]:
     """Steps through `batch.make`."""
     for setting in SETTINGS:
         yield batch_case(bench, *setting)
-    full, spare = (
-        batch_case(bench, "Formation-v0", "raster", 512, None, flag).ours for flag in (True, False)
+    full, spare = (batch_case(bench, "Formation-v0", "raster", 512, 1.5, flag) for flag in (True, False))
+    yield spare._replace(
+        work=f"{full.work}, final_obs=False", yardstick="final_obs=True", theirs=full.ours, at_most=False
     )
-    yield Case("batch step, Formation-v0 raster, final_obs=False", "step", spare, "final_obs=True", full, 1.5)
     markov = batch_case(bench, "Markov-v0", "state", 65536, None)
     yield markov._replace(yardstick="vector CartPole", theirs=Side(cartpole, (65536,)), target=0.25)
 

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from swarmenv import plots
-from swarmenv.render.names import brief
+from swarmenv.names import brief
 from swarmenv_audits.findings import Row
 from swarmenv_audits.report.pages import Image
 from swarmenv_audits.results import Results

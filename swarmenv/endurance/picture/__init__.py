@@ -11,6 +11,7 @@ from swarmenv.endurance.game import EnduranceGame
 from swarmenv.endurance.picture import timeline
 from swarmenv.endurance.picture.reading import Reading, signed
 from swarmenv.formation import picture as formation_picture
+from swarmenv.names import brief
 from swarmenv.render.drawing.canvas import Box, Canvas
 from swarmenv.render.drawing.theme import (
     ATTACKER,
@@ -27,7 +28,6 @@ from swarmenv.render.drawing.theme import (
     Colour,
     mix,
 )
-from swarmenv.render.names import brief
 from swarmenv.render.panels import matrix, observation
 from swarmenv.render.panels.backgrounds import Background
 from swarmenv.render.panels.banner import Stat, banner

@@ -10,7 +10,7 @@ from swarmenv.formation.game import FormationGame
 from swarmenv.formation.picture import regimes
 from swarmenv.games import formation, hotspot
 from swarmenv.lazy import lazy
-from swarmenv.render.names import brief
+from swarmenv.names import brief
 from swarmenv.render.reading import FieldReading
 
 

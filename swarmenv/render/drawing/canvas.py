@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw
 
+from swarmenv.names import printable, shortened
 from swarmenv.render.drawing import lettering
 from swarmenv.render.drawing.theme import CARD, GAP, INK, MUTED, PAGE, Colour, Point
-from swarmenv.render.names import printable, shortened
 
 FINE = 3
 """Pillow draws no smooth edges, so shapes are drawn this much larger and shrunk."""
