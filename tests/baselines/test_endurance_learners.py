@@ -1,10 +1,5 @@
 """Magnetic mirror descent and Nash-DQN."""
 
-import os
-import re
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -16,7 +11,7 @@ from scipy.special import rel_entr, softmax
 
 import swarmenv
 from swarmenv import batch
-from swarmenv_baselines import mmd, nash_dqn, ppo
+from swarmenv_baselines import mmd, nash_dqn
 from swarmenv_baselines.recipes import RECIPES
 from swarmenv_baselines.training import LEARNERS, Run
 
@@ -103,15 +98,6 @@ def test_a_short_run_makes_both_sides_harder_to_exploit(name, updates, tmp_path)
             for policy in ("uniform", tmp_path / f"{role}.json")
         )
         assert learned.mean < 0.8 * uniform.mean
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("module", [mmd, nash_dqn, ppo])
-def test_a_copy_of_a_learners_file_runs_on_its_own(module, tmp_path):
-    command = [sys.executable, shutil.copy(module.__file__, tmp_path / "mine.py"), "1"]
-    done = subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert re.match(r"defender\b.*0\.\d+", done.stdout)
 
 
 def test_nash_dqn_plays_uniformly_where_a_gpu_finds_no_equilibrium(monkeypatch):

@@ -129,7 +129,7 @@ def test_an_audit_runs_end_to_end(monkeypatch):
     assert {"_swarm", "_place", "_payoffs", "_simplex"} <= names
     rows = [found["tables"]["sketch_ablation"]["rows"] for found in (ours, run_audit("sketch", setup, {}))]
     for one, other in zip(*rows, strict=True):
-        assert one == pytest.approx(other, abs=1e-5)
+        assert one == pytest.approx(other, abs=1e-5, nan_ok=True)  # So few scenarios give no interval.
 
 
 def test_the_audits_own_kernels():
