@@ -6,8 +6,6 @@ After publishing a new one, a failure here gives the text that a page should hav
 import re
 from pathlib import Path
 
-import pytest
-
 from swarmenv_audits import display, plain_words, results
 
 ROOT = Path(__file__).parents[2]
@@ -66,9 +64,6 @@ def test_what_does_not_reproduce():
     assert paper["share_at_largest_offset"] == 1 and wider["tuned"] > paper["tuned"]
 
 
-@pytest.mark.skipif(
-    PUBLISHED["origins"]["field"]["version"] < 4, reason="the published audit lacks these readings"
-)
 def test_the_adopted_readings():
     standardised, joined = rows("field_readings", basis="adopted")
     (sweep,) = rows("scale_readings", reading="joined pincer (adopted)")
