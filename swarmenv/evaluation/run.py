@@ -11,7 +11,7 @@ from swarmenv.backends import Device
 from swarmenv.batch import open_game
 from swarmenv.batch.memory import budget
 from swarmenv.checks import check_int
-from swarmenv.core.options import EnvOptions
+from swarmenv.core.options import EnvOptions, Options
 from swarmenv.evaluation.generic import EPISODES
 from swarmenv.evaluation.notes import notes
 from swarmenv.evaluation.response import BestResponse, scorer_of
@@ -143,16 +143,22 @@ def evaluate_all(
                 players, loaded[n].role, seed_range(count, seed), checked_solved(solved), search
             )
         found = Runner(scorer, chunk, progress, per_scenario).run([*trials.values()], scorer.tasks)
-        results |= dict(zip(trials, (_evaluation(scorer, one, per_scenario) for one in found), strict=True))
+        results |= dict(
+            zip(trials, (_evaluation(scorer, one, options, per_scenario) for one in found), strict=True)
+        )
     return [results[number] for number in range(len(games))]
 
 
-def _evaluation(scorer: Any, found: Found, per_scenario: bool) -> Evaluation:
+def _evaluation(scorer: Any, found: Found, given: Mapping[str, Any], per_scenario: bool) -> Evaluation:
     trial, fields, rows = found.trial, scorer.fields(found), found.scenarios
     fields |= {name: Estimate.of(moments) for name, moments in found.totals.items()}
     if per_scenario:
         usual = {name: np.full(len(trial.seeds), np.nan) for name in ("value", "security", "exploitability")}
         fields["scenarios"] = {"seed": rows["seed"]} | usual | {x: rows[x] for x in SCORES if x in rows}
+    remarks, own = list(notes(scorer, trial, fields.get("method"))), scorer.game.options
+    # Of what a policy may bring, only this shows neither in the shape of its input nor in the result's title.
+    if "bandwidth" not in given and own.bandwidth != Options.of(own.entry, sketch=own.sketch).bandwidth:
+        remarks.append(f"it was shown images with bandwidth={own.bandwidth:g}, which it was made for")
     return Evaluation(
         role=trial.role,
         policy=trial.player.name,
@@ -161,7 +167,7 @@ def _evaluation(scorer: Any, found: Found, per_scenario: bool) -> Evaluation:
         episodes=len(trial.seeds),
         seed=trial.seeds.start,
         rounds=scorer.rounds,
-        note="; ".join(notes(scorer, trial, fields.get("method"))) or None,
+        note="; ".join(remarks) or None,
         **described(scorer.game),
         **fields,
     )

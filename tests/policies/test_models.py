@@ -466,3 +466,13 @@ def test_a_fork_after_torch_has_run(imported):
         process.kill()
     """
     assert run_python(code, OMP_NUM_THREADS="2").split()[0] == "0"
+
+
+def test_a_result_says_that_the_policy_chose_its_encoder():
+    def policy(images):
+        return np.full((len(images), 4), 0.25)
+
+    policy.env_options = {"bandwidth": 0}
+    brought, given = (evaluate("Formation-v0", policy, episodes=2, **x) for x in ({}, {"bandwidth": 0}))
+    assert "bandwidth=0" in brought.note and given.note is None
+    assert brought.options == given.options
