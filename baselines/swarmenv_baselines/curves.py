@@ -103,11 +103,11 @@ def read(path: Path, role: str) -> Curve:
 
 
 def band(curves: Sequence[Curve], score: str) -> tuple[np.ndarray, ...]:
-    """The steps, the mean over seeds, and the lowest and highest seed. One seed has its 95% interval instead."""
-    steps = np.array(sorted({point["steps"] for curve in curves for point in curve}))
+    """The steps at which all seeds were scored, and their mean, lowest and highest. One seed has its 95% interval."""
+    steps = np.array(sorted(set.intersection(*({point["steps"] for point in curve} for curve in curves))))
 
     def column(curve: Curve, name: str) -> np.ndarray:
-        return np.interp(steps, *np.array([(point["steps"], point.get(name)) for point in curve], float).T)
+        return np.array([point.get(name) for point in curve if point["steps"] in steps], float)
 
     scores = np.array([column(curve, score) for curve in curves])
     if len(curves) == 1:
@@ -132,6 +132,7 @@ def draw(path: Path, panels: Mapping[str, Panel]) -> None:
                 axes.axhline(level, color=plots.GREY, linestyle=REFERENCES[name], linewidth=0.8, label=name)
             if max(lengths) > 10 * min(lengths) > 0:
                 axes.set_xscale("symlog", linthresh=10 ** round(math.log10(min(lengths))))
+                axes.locator_params("x", subs=(1, 2, 5))
             axes.set(title=plots.wrapped(printable(title)), xlabel="steps", ylabel=score, xlim=(0, None))
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     for name, data in plots.files(figure, path.name).items():

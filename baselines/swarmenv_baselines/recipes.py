@@ -91,7 +91,9 @@ RECIPES = {
     ),
     "selfplay-endurance": _plain(17_000_000, _STATE, stage=256),
     "selfplay-endurance-payoffs": _plain(6_000_000, {"obs_mode": "payoffs"}, stage=128),
-    "selfplay-endurance-pixels": _plain(4_500_000, _OPTIONS, stage=128),
+    "selfplay-endurance-pixels": _plain(
+        72_000_000, _OPTIONS, envs=512, stage=256, learning_rate=1.5e-3, entropy_decay=0.35, value_weight=0.25
+    ),
     "mmd-endurance": _endurance("mmd", 12_000_000, _OPTIONS, encoder="mmd", stage=32, entropy=0.1),
     "nash-dqn-endurance": _endurance("nash-dqn", 4_000_000, _STATE, encoder="nash-dqn", stage=16),
     # All but the number of environments are Stable-Baselines3's defaults.

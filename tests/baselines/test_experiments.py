@@ -198,9 +198,7 @@ def test_a_band_is_the_range_of_the_seeds_or_one_seeds_interval():
         [{"steps": t, "value": x, "value_low": x - 1, "value_high": x + 2} for t, x in curve]
         for curve in ([(0, 0), (10, 4)], [(0, 2), (5, 0), (10, 8)])
     )
-    np.testing.assert_array_equal(
-        curves.band([one, two], "value"), [[0, 5, 10], [1, 1, 6], [0, 0, 4], [2, 2, 8]]
-    )
+    np.testing.assert_array_equal(curves.band([one, two], "value"), [[0, 10], [1, 6], [0, 4], [2, 8]])
     np.testing.assert_array_equal(curves.band([one], "value"), [[0, 10], [0, 4], [-1, 3], [2, 6]])
 
 

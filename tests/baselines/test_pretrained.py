@@ -29,7 +29,7 @@ def test_the_shipped_policies_are_todays_recipes_with_three_seeds():
     for name, recipe in RECIPES.items():
         wanted = json.loads(json.dumps(asdict(recipe)))
         names = {"env_id", "options", "roles", "opponent", "method", *settings.NAMES[recipe.method]} - {
-            "steps"
+            *settings.FREE
         }
         for role in recipe.roles:
             for seed in range(3):
