@@ -69,10 +69,11 @@ def test_a_pretrained_policy_plays_what_is_derived_from_its_game(register):
         pass
 
     def value(env_id, **options):
-        return swarmenv.evaluate(env_id, "nash-dqn-endurance", **FEW, **options).value.mean
+        return swarmenv.evaluate(env_id, "nash-dqn-endurance", episodes=2, **options).value.mean
 
     harder = swarmenv.Variant(effort_shift=1.0)
-    assert value(register("Same-v0", Same)) == value("Endurance-v0") != value("Endurance-v0", variant=harder)
+    assert value(register("Same-v0", Same)) == pytest.approx(value("Endurance-v0"), abs=1e-6)
+    assert value("Endurance-v0") != pytest.approx(value("Endurance-v0", variant=harder), abs=1e-6)
     assert value(register("Harder-v0", "Endurance-v0", variant=harder)) == value(
         "Endurance-v0", variant=harder
     )

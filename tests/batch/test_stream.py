@@ -83,7 +83,10 @@ def test_kernels_follow_torchs_thread_count(threads):
 def test_kernels_run_whether_or_not_they_can_be_cached(tmp_path, writable):
     (tmp_path / "file").touch()
     folder = tmp_path / ("cache" if writable else "file/cache")
-    code = "from swarmenv import batch; print(batch.make_backend().key([17], [0]).shape)"
+    code = (  # NumPy stands in for a kernel's first calls.
+        "from swarmenv import batch; backend = batch.make_backend();"
+        "print([backend.key([17], [0]) for _ in range(10**4)][-1].shape)"
+    )
     settings = {"NUMBA_CACHE_DIR": str(folder), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     assert run_python(code, **settings).strip() == "(1, 2)"
     assert bool(list(tmp_path.rglob("*.nbc"))) == writable

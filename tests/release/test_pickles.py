@@ -77,7 +77,7 @@ def test_users_classes_and_opponents_that_remember(name, data, rewards):
     # Stable-Baselines3 cannot pickle a VecNormalize that came from a pickle, and only 0.3.0 stored a belief.
     if name == "model" or name.startswith("belief"):
         assert pickled.advance(pickle.loads(data)) == pytest.approx(rewards, abs=1e-5)
-    elif name.startswith("fitted"):  # It is fitted again, and any release may fit it better.
+    elif name.startswith("fitted response"):  # It is fitted again, and any release may fit it better.
         env = pickle.loads(data)
         assert env.batch.get_state().round.tolist() == [2, 2]
         check(env, pickled.advance(pickle.loads(data)), name)

@@ -17,8 +17,8 @@ HERE = Path(__file__).parent
 RELEASES = pytest.mark.parametrize(
     "release", [p.parent for p in HERE.glob("*/flags.json")], ids=lambda p: p.name
 )
-NEW_DEFAULTS = {("swarmenv audit", "--keep"): "True"}
-"""The changelog has an upgrade step for each."""
+NEW_DEFAULTS = {("swarmenv audit", "--keep"): "True", ("swarmenv train", "--sketch"): "default"}
+"""The changelog has an upgrade step for --keep. A --sketch that is not typed is still left to the recipe."""
 NUMBER = re.compile(r"-?\d+\.(\d+)")
 
 

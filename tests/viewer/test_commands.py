@@ -29,7 +29,7 @@ def episode(env_id, role, opponent, seed, moves, **options):
 def test_watch_plays_the_games_that_evaluate_scores(cli, tmp_path, env_id):
     # Where `evaluate` gives the exact expectation, a sample meets it only for pure moves.
     pairs = {
-        "Mark": ("qre", "best-response"),
+        "Mark": ("qre", "quick-search"),
         "Form": ("wedge", "best-response"),
         "Endu": ("wedge-full", "cloud"),
     }
