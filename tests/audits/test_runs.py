@@ -43,6 +43,7 @@ def counted(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(cli, tmp_path, flat, counted):
     out = tmp_path / "report"
     whole = json.loads(cli(*ARGUMENTS, out)[1])
@@ -149,6 +150,7 @@ def test_a_log_gets_the_time_left(monkeypatch, capsys):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
+@pytest.mark.slow
 def test_two_processes_give_the_result_of_one(cli, tmp_path, flat):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

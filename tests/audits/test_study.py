@@ -22,6 +22,7 @@ def audited(setup, study, names=NAMES):
     return found, {claim["id"]: claim for claim in found["claims"]}, tables
 
 
+@pytest.mark.slow
 def test_a_study_that_shares_nothing_with_the_paper(setup, small):
     study = Study((3,), (5,), (20, 48), 10**9)
     found, by_id, tables = audited(setup, study)

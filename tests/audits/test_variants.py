@@ -78,6 +78,7 @@ def test_evaluate_on_the_server_variant_gives_the_published_headline():
     )
 
 
+@pytest.mark.slow
 def test_a_variant_with_none_of_the_papers_moves(setup, small):
     setup = setup._replace(variant=STRANGE)
     found, by_id = audited(setup)

@@ -33,6 +33,7 @@ class Biased(Pennies):
         return state, self.backend.floats(PAYOFFS)[defender, attacker], {}
 
 
+@pytest.mark.slow
 def test_both_sides_settle_on_the_quantal_equilibrium_of_a_users_game(register):
     settings = Settings(register("Biased-v0", Biased), envs=1024, rollout=1, entropy=1.0, width=8)
     torch.manual_seed(0)

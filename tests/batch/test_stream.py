@@ -80,6 +80,7 @@ def test_kernels_follow_torchs_thread_count(threads):
 
 
 @pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.slow
 def test_kernels_run_whether_or_not_they_can_be_cached(tmp_path, writable):
     (tmp_path / "file").touch()
     folder = tmp_path / ("cache" if writable else "file/cache")

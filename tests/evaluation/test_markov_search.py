@@ -40,6 +40,7 @@ def plain_beam(env_id, policy, role, seed, width):
     ("env_id", "role", "frequency"),
     [("Markov-v0", "defender", 40), ("Markov-v0", "attacker", 10), ("MarkovVaried-v0", "defender", 20)],
 )
+@pytest.mark.slow
 def test_a_much_wider_plain_beam_finds_next_to_nothing_more(env_id, role, frequency):
     policy = jumpy(frequency, frequency)
     found = evaluate(env_id, policy, role=role, episodes=2, seed=7, per_scenario=True).scenarios["security"]
